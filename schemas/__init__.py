@@ -1,0 +1,1 @@
+"""Requests and results: the whole public contract."""

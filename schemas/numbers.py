@@ -1,0 +1,24 @@
+"""Numbers as people send them: bare or in quotes, but never guessed."""
+
+import re
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+
+def read_number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed here, not true or false")
+    if not isinstance(value, str):
+        return value
+    text = value.strip().replace("\N{MINUS SIGN}", "-")
+    if found := re.fullmatch(r"([-+]?\d*),(\d+(?:[eE][-+]?\d+)?)", text):
+        raise ValueError(
+            f"the comma at position {len(found[1]) + 1} of '{text}' is ambiguous; write "
+            f"{found[1]}.{found[2]} if it is a decimal comma, or else {found[1]}{found[2]}"
+        )
+    return text
+
+
+Number = Annotated[float, BeforeValidator(read_number)]
+Count = Annotated[int, BeforeValidator(read_number)]

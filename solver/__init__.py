@@ -1,0 +1,1 @@
+"""The numerical core: no HTTP, Celery, Redis or Pydantic."""

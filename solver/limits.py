@@ -1,0 +1,27 @@
+"""Bounds on the size of a problem, checked before anything large is allocated."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SolverLimits:
+    expression_length: int = 4_000
+    """Characters in one expression."""
+    expression_depth: int = 100
+    """Levels of nesting in one expression, with its definitions written out."""
+    expression_size: int = 100_000
+    """Operations in a model, with its definitions written out."""
+    variables: int = 40
+    """Equations in a model."""
+    parameters: int = 200
+    """Parameters in a model, and separately its definitions."""
+    operators: int = 200
+    """Distinct uses of lap, delay, conv and the like in a model."""
+    cells: int = 20_000_000
+    """Grid cells in a simulation."""
+    history_bytes: int = 4_000_000_000
+    """Memory for the past that delays need."""
+    output_bytes: int = 8_000_000_000
+    """Size of the fields in one result."""
+    frames: int = 100_000
+    """Saved times in a simulation."""

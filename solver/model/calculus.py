@@ -1,0 +1,41 @@
+"""Derivatives of expressions, in work proportional to the number of distinct nodes."""
+
+from collections.abc import Iterable
+
+from solver.model.expression import ONE, ZERO, Expr, is_operator, node, rewrite, walk
+from solver.model.functions import FUNCTIONS
+
+
+def derivative(expr: Expr, by: Expr) -> Expr:
+    """The partial derivative by a leaf or by one use of an operator.
+
+    Every use of an operator counts as an independent quantity, so the derivative of
+    `u*lap(u)` by `u` is `lap(u)`. The caller chains through operators with their linear factors.
+    """
+    slopes: dict[Expr, Expr] = {}
+    for part in walk([expr], stop=is_operator):
+        slope = ONE if part is by else ZERO
+        if part is not by and part.kind in FUNCTIONS:
+            inner = [slopes[arg] for arg in part.args]
+            if any(arg_slope is not ZERO for arg_slope in inner):
+                partials = FUNCTIONS[part.kind].partials(*part.args)
+                for partial, arg_slope in zip(partials, inner, strict=True):
+                    slope = slope + partial * arg_slope
+        slopes[part] = slope
+    return slopes[expr]
+
+
+def expand_diffuse(roots: Iterable[Expr]) -> tuple[Expr, ...]:
+    """Write diffuse(D, u) as D*lap(u) + grad D . grad u: every operator then has one operand."""
+
+    def expand(expr: Expr) -> Expr:
+        if expr.kind != "diffuse":
+            return expr
+        operand, coefficient = expr.args
+        total = coefficient * node("lap", operand)
+        if any(part.kind in ("variable", "coordinate") for part in walk([coefficient])):
+            for axis in ("dx", "dy"):
+                total = total + node(axis, coefficient) * node(axis, operand)
+        return total
+
+    return rewrite(roots, expand)

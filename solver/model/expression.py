@@ -1,0 +1,145 @@
+"""Expression trees. Equal trees are one object, so shared parts are stored and visited once."""
+
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from weakref import WeakValueDictionary
+
+LEAVES = frozenset({"number", "variable", "parameter", "coordinate"})
+SPACE_OPERATORS = frozenset({"lap", "dx", "dy", "diffuse", "conv"})
+MEMORY_OPERATORS = frozenset({"delay", "erlang", "window"})
+OPERATORS = SPACE_OPERATORS | MEMORY_OPERATORS
+KERNELS = ("gaussian", "exponential", "tophat")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expr:
+    """One node; build it with `node` or the helpers below, never directly.
+
+    | kind                               | args              | name         |
+    | ---------------------------------- | ----------------- | ------------ |
+    | number                             |                   | (`value`)    |
+    | variable, parameter, coordinate    |                   | its name     |
+    | + - * / ^ neg < <=, or a function  | its arguments     |              |
+    | lap, dx, dy                        | operand           |              |
+    | diffuse                            | operand, D        |              |
+    | delay, window                      | operand, duration |              |
+    | erlang                             | operand, mean, n  |              |
+    | conv                               | operand, ell      | the kernel   |
+
+    Durations, `n` and `ell` depend on parameters alone.
+    """
+
+    kind: str
+    args: tuple["Expr", ...]
+    name: str
+    value: float
+    depth: int
+    size: int
+    """Nodes in the tree if nothing were shared."""
+
+    @property
+    def operand(self) -> "Expr":
+        return self.args[0]
+
+    def __repr__(self) -> str:
+        if self.kind in LEAVES:
+            return self.name or repr(self.value)
+        return f"{self.kind}({', '.join(map(repr, self.args)) if self.size < 200 else '...'})"
+
+    def __add__(self, other: "Expr") -> "Expr":
+        return other if self is ZERO else self if other is ZERO else node("+", self, other)
+
+    def __sub__(self, other: "Expr") -> "Expr":
+        return -other if self is ZERO else self if other is ZERO else node("-", self, other)
+
+    def __neg__(self) -> "Expr":
+        return number(-self.value) if self.kind == "number" else node("neg", self)
+
+    def __mul__(self, other: "Expr") -> "Expr":
+        if self is ZERO or other is ZERO:
+            return ZERO
+        return other if self is ONE else self if other is ONE else node("*", self, other)
+
+    def __truediv__(self, other: "Expr") -> "Expr":
+        return self if self is ZERO or other is ONE else node("/", self, other)
+
+    def __pow__(self, other: "Expr") -> "Expr":
+        return ONE if other is ZERO else self if other is ONE else node("^", self, other)
+
+
+_nodes: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
+_lock = threading.Lock()
+
+
+def node(kind: str, *args: Expr, name: str = "", value: float = 0.0) -> Expr:
+    key = (kind, args, name, value)
+    with _lock:
+        found = _nodes.get(key)
+        if found is None:
+            depth = 1 + max((arg.depth for arg in args), default=0)
+            size = 1 + sum(arg.size for arg in args)
+            found = _nodes[key] = Expr(kind, args, name, value, depth, size)
+        return found
+
+
+def number(value: float) -> Expr:
+    return node("number", value=float(value) + 0.0)
+
+
+def variable(name: str) -> Expr:
+    return node("variable", name=name)
+
+
+def parameter(name: str) -> Expr:
+    return node("parameter", name=name)
+
+
+ZERO, ONE, TWO = number(0), number(1), number(2)
+X, Y, T = (node("coordinate", name=name) for name in "xyt")
+
+
+def is_operator(expr: Expr) -> bool:
+    return expr.kind in OPERATORS
+
+
+def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:
+    """Each distinct node once, arguments first. Nodes where `stop` holds are not entered."""
+    seen: dict[Expr, None] = {}
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        expr, entered = pending.pop()
+        if expr in seen:
+            continue
+        if entered or not expr.args or (stop is not None and stop(expr)):
+            seen[expr] = None
+        else:
+            pending.append((expr, True))
+            pending.extend((arg, False) for arg in reversed(expr.args))
+    return list(seen)
+
+
+def rewrite(roots: Iterable[Expr], rule: Callable[[Expr], Expr]) -> tuple[Expr, ...]:
+    """Apply `rule` from the leaves up; it sees each node with its arguments already rewritten."""
+    roots = list(roots)
+    done: dict[Expr, Expr] = {}
+    for expr in walk(roots):
+        args = tuple(done[arg] for arg in expr.args)
+        done[expr] = rule(expr if args == expr.args else node(expr.kind, *args, name=expr.name))
+    return tuple(done[root] for root in roots)
+
+
+def substitute(roots: Iterable[Expr], leaves: Mapping[Expr, Expr]) -> tuple[Expr, ...]:
+    return rewrite(roots, lambda expr: leaves.get(expr, expr))
+
+
+def operators_in(roots: Iterable[Expr]) -> tuple[Expr, ...]:
+    """Every distinct use of an operator, inner ones first."""
+    return tuple(filter(is_operator, walk(roots)))
+
+
+def is_constant(expr: Expr) -> bool:
+    """Whether only numbers and parameters enter."""
+    return not any(
+        part.kind in ("variable", "coordinate") or is_operator(part) for part in walk([expr])
+    )

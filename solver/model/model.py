@@ -1,0 +1,24 @@
+"""A checked model: equations as trees, with parameters left as names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from solver.model.expression import Expr
+from solver.model.source import ModelSource
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Built once for each distinct text, so caches may key on its identity."""
+
+    source: ModelSource
+    variables: tuple[str, ...]
+    equations: tuple[Expr, ...]
+    """The time derivative of each variable, with definitions written out."""
+    definitions: Mapping[str, Expr]
+    parameters: tuple[str, ...]
+    infected: tuple[str, ...]
+    disease_free: tuple[Expr, ...] | None
+    """One constant for each variable. Nothing here checks that it is a steady state."""
+    hopf_quantities: Mapping[str, Expr]
+    """`speed`, `wavelength` and `period` appear in these as variables."""

@@ -1,0 +1,37 @@
+"""A model as text: what a user types, or a catalogue file holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class ParameterInfo:
+    """What a parameter means, and the values that make sense. Bounds may be absent."""
+
+    meaning: str = ""
+    minimum: float | None = None
+    exclusive_minimum: float | None = None
+    maximum: float | None = None
+
+
+@dataclass(frozen=True)
+class ModelSource:
+    equations: Mapping[str, str]
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """Default values."""
+    infected: tuple[str, ...] = ()
+    disease_free: Mapping[str, str] | None = None
+    """Variables that it leaves out are zero."""
+    hopf_quantities: Mapping[str, str] = field(default_factory=dict)
+    """Extra figures for each Hopf point, in parameters and `speed`, `wavelength`, `period`."""
+    parameter_info: Mapping[str, ParameterInfo] = field(default_factory=dict)
+    name: str | None = None
+    """Set only while this is a catalogue model, unchanged."""
+    extends: str | None = None
+    title: str = ""
+    citation: str = ""
+    notes: str = ""
+    example: Mapping[str, Any] = field(default_factory=dict)
+    """Fields of a simulation request."""

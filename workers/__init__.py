@@ -1,0 +1,1 @@
+"""Celery app, job ledger, result store and the operations."""
