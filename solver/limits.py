@@ -8,7 +8,7 @@ class SolverLimits:
     expression_length: int = 4_000
     """Characters in one expression."""
     expression_depth: int = 100
-    """Levels of nesting in one expression, with its definitions written out."""
+    """Levels of brackets in one expression."""
     expression_size: int = 100_000
     """Operations in a model, with its definitions written out."""
     variables: int = 40

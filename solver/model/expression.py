@@ -34,7 +34,6 @@ class Expr:
     args: tuple["Expr", ...]
     name: str
     value: float
-    depth: int
     size: int
     """Nodes in the tree if nothing were shared."""
 
@@ -77,9 +76,8 @@ def node(kind: str, *args: Expr, name: str = "", value: float = 0.0) -> Expr:
     with _lock:
         found = _nodes.get(key)
         if found is None:
-            depth = 1 + max((arg.depth for arg in args), default=0)
             size = 1 + sum(arg.size for arg in args)
-            found = _nodes[key] = Expr(kind, args, name, value, depth, size)
+            found = _nodes[key] = Expr(kind, args, name, value, size)
         return found
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 
@@ -35,3 +36,8 @@ class ModelSource:
     notes: str = ""
     example: Mapping[str, Any] = field(default_factory=dict)
     """Fields of a simulation request."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for equal sources, with the order of entries counted."""
+        return repr(self)

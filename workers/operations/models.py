@@ -8,6 +8,7 @@ from solver.limits import SolverLimits
 from solver.model.build import build_model
 from solver.model.catalogue import catalogue_source, extend
 from solver.model.model import Model
+from solver.model.names import canonical_keys
 from solver.model.parameters import bind_parameters
 from solver.model.source import ModelSource
 from solver.version import VERSION
@@ -25,8 +26,9 @@ def model_source(choice: str | TypedModel) -> ModelSource:
 def resolve(request: ModelRequest, limits: SolverLimits) -> tuple[Model, dict[str, float]]:
     """The checked model, and a checked value for each of its parameters."""
     source = model_source(request.model)
-    model = build_model(source, request.parameters, limits)
-    return model, bind_parameters(model, {**source.parameters, **request.parameters})
+    overrides = canonical_keys(request.parameters, "parameters")
+    model = build_model(source, overrides, limits)
+    return model, bind_parameters(model, {**source.parameters, **overrides})
 
 
 def resolved_model(model: Model) -> ResolvedModel:

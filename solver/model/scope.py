@@ -1,0 +1,153 @@
+"""Giving names and calls their meaning. The user's names win over ours."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import reduce
+
+from solver.errors import InputError, LimitError, suggest
+from solver.limits import SolverLimits
+from solver.model.expression import KERNELS, Expr, T, X, Y, is_constant, node, number, walk
+from solver.model.functions import ALIASES, NAMED
+from solver.model.parser import decimal_comma, parse
+
+BUILT_IN = {"x": X, "y": Y, "t": T, "pi": number(math.pi)}
+
+_USAGE = {
+    "lap": "lap(u)",
+    "dx": "dx(u)",
+    "dy": "dy(u)",
+    "diffuse": "diffuse(D, u)",
+    "delay": "delay(u, tau)",
+    "window": "window(u, omega)",
+    "conv": "conv(u, gaussian(ell))",
+    "erlang": "erlang(mean, n)",
+    "pow": "pow(a, b)",
+    **{kernel: f"{kernel}(ell)" for kernel in KERNELS},
+    **{name: f"{name}({', '.join('ab'[: f.arity])})" for name, f in NAMED.items()},
+}
+_SHAPE = "shape"
+"""The kind of gaussian(ell), erlang(mean, n) and the like, until an operator takes them in."""
+
+
+@contextmanager
+def blaming(field: str) -> Iterator[None]:
+    """Point errors that have no field yet at `field`."""
+    try:
+        yield
+    except InputError as error:
+        if not error.field:
+            error.field = field
+            error.args = (f"In {field}: {error}",)
+        raise
+
+
+def names_in(text: str, field: str, limits: SolverLimits) -> set[str]:
+    with blaming(field):
+        return {part.name for part in walk([parse(text, limits)]) if part.kind == "name"}
+
+
+class Scope:
+    """The names that an expression may use, each with the tree that it stands for."""
+
+    def __init__(self, names: Mapping[str, Expr], limits: SolverLimits) -> None:
+        self.names = BUILT_IN | dict(names)
+        self.limits = limits
+
+    def read(self, text: str, field: str) -> Expr:
+        with blaming(field):
+            tree = parse(text, self.limits)
+            meaning: dict[Expr, Expr] = {}
+            for part in walk([tree]):
+                args = [meaning[arg] for arg in part.args]
+                if part.kind == "name":
+                    meaning[part] = self._look_up(part)
+                elif part.kind == "call":
+                    meaning[part] = self._call(part, args, text)
+                else:
+                    meaning[part] = node(part.kind, *args, value=part.value)
+            return self._checked(meaning[tree])
+
+    def _checked(self, expr: Expr) -> Expr:
+        if expr.size > self.limits.expression_size:
+            excess = f"With its definitions written out it has {expr.size:,} operations"
+            raise LimitError("expression_size", self.limits.expression_size, excess)
+        for part in walk([expr]):
+            if part.kind == _SHAPE:
+                home = "delay" if part.name == "erlang" else "conv"
+                raise InputError(f"{part.name} is used only as {home}(u, {_USAGE[part.name]}).")
+        return expr
+
+    def _look_up(self, part: Expr) -> Expr:
+        if part.name in self.names:
+            return self.names[part.name]
+        position = int(part.value)
+        if factors := self._as_product(part.name):
+            hint = f" For a product, write {'*'.join(factors)}."
+        elif part.name in _USAGE:
+            hint = f" The function is written {_USAGE[part.name]}."
+        elif part.name == "e":
+            hint = " Write exp(a) for e^a."
+        else:
+            hint = suggest(part.name, self.names) + " A new parameter needs a value in parameters."
+        message = f"'{part.name[:64]}' at position {position} is not defined.{hint}"
+        raise InputError(message, position=position)
+
+    def _as_product(self, word: str) -> list[str] | None:
+        """Known names that spell `word` when run together, as in 'betaSI'."""
+        splits: dict[int, list[str]] = {0: []}
+        for end in range(1, min(len(word), 64) + 1):
+            for start in list(splits):
+                if word[start:end] in self.names:
+                    splits.setdefault(end, [*splits[start], word[start:end]])
+        return splits.get(len(word))
+
+    def _call(self, part: Expr, args: list[Expr], text: str) -> Expr:
+        name, position = ALIASES.get(part.name, part.name), int(part.value)
+        if name not in _USAGE:
+            hint = suggest(name, _USAGE)
+            if name in self.names:
+                hint = f" For a product, write {name}*(...)."
+            message = f"'{name[:64]}' at position {position} is not a function.{hint}"
+            raise InputError(message, position=position)
+        arity = _USAGE[name].count(",") + 1
+        if len(args) > arity and (comma := decimal_comma(text, position)):
+            raise comma
+        if name in ("min", "max") and len(args) >= arity:
+            return reduce(lambda left, right: node(name, left, right), args)
+        if len(args) != arity:
+            message = f"{name} at position {position} is written {_USAGE[name]}."
+            raise InputError(message, position=position)
+        return _apply(name, args, position)
+
+
+def _apply(name: str, args: list[Expr], position: int) -> Expr:
+    if name == "erlang" or name in KERNELS:
+        return node(_SHAPE, *args, name=name)
+    if name == "pow":
+        return node("^", *args)
+    if name == "diffuse":
+        return node(name, args[1], args[0])
+    if name not in ("delay", "window", "conv"):
+        return node(name, *args)
+    operand, extent = args
+    shape = extent.name if extent.kind == _SHAPE else ""
+    if name == "conv" and shape in KERNELS:
+        applied = node(name, operand, *extent.args, name=shape)
+    elif name == "conv":
+        raise InputError(
+            f"conv at position {position} needs a kernel: gaussian(ell), exponential(ell) "
+            "or tophat(ell).",
+            position=position,
+        )
+    elif name == "delay" and shape == "erlang":
+        applied = node(shape, operand, *extent.args)
+    else:
+        applied = node(name, operand, extent)
+    if not all(map(is_constant, applied.args[1:])):
+        raise InputError(
+            f"The second argument of {name} at position {position} may hold only numbers and "
+            "parameters; it cannot vary with x, y, t or a variable.",
+            position=position,
+        )
+    return applied
