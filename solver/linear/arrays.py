@@ -1,0 +1,12 @@
+"""Names for the arrays that linear theory passes around."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+Parameters = Mapping[str, float]

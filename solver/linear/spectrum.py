@@ -1,0 +1,188 @@
+"""Roots in the rate at given exponents: estimates from a finite system, then Newton's method.
+
+An Erlang delay is exactly a chain of stages. A fixed delay or a window is replaced by the first
+Legendre coefficients of the recent past, which amounts to a Pade approximation of exp(-x).
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.errors import SolverError
+from solver.heartbeat import heartbeat
+from solver.linear.arrays import Complexes, Reals
+from solver.linear.bounds import root_height
+from solver.linear.characteristic import Characteristic, Memory
+from solver.linear.factors import Factor
+
+MAX_MODES = 160
+MAX_STATES = 1200
+_NEWTON_STEPS = 60
+# The eigenvalue solver cannot be interrupted, so it gets about this many operations at a time.
+_BATCH_WORK = 5e6
+
+
+class _Filter(NamedTuple):
+    """output . (rate - dynamics)^-1 . input stands for a memory's factor."""
+
+    dynamics: Reals
+    input: Reals
+    output: Reals
+
+
+def resolvable_height(block: Characteristic) -> float:
+    """The greatest |Im rate| that estimates can reach."""
+    return (MAX_MODES - 7) / 0.7 / block.lag if block.lag else math.inf
+
+
+@np.errstate(all="ignore")
+def estimated_roots(block: Characteristic, exponents: Any, height: float) -> Complexes:
+    """Estimates for each exponent, good up to |Im rate| = height. Stable ones may be spurious."""
+    matrices = block.by_memory(exponents)
+    if not np.isfinite(matrices).all():
+        raise SolverError("The characteristic matrix overflows at these wavenumbers.")
+    if not matrices.imag.any():
+        matrices = matrices.real
+    size = block.size
+    parts = [(_filter(m, height), _inputs(block, m)) for m in block.memories[1:]]
+    total = size + sum(len(inputs) * len(memory.input) for memory, inputs in parts)
+    if total > MAX_STATES:
+        raise SolverError(
+            f"Resolving this model's delays takes {total:,} unknowns, past the limit of "
+            f"{MAX_STATES:,}. Use fewer or shorter delays, or fewer Erlang stages."
+        )
+    batch = max(1, int(_BATCH_WORK / total**3))
+    roots = np.empty((matrices.shape[1], total), complex)
+    for start in range(0, len(roots), batch):
+        heartbeat()
+        system = _system(matrices[:, start : start + batch], parts, total)
+        roots[start : start + batch] = system[:, 0] if total == 1 else np.linalg.eigvals(system)
+    return roots
+
+
+def _system(matrices: Any, parts: list[tuple[_Filter, Reals]], total: int) -> Any:
+    size = start = matrices.shape[-1]
+    system = np.zeros((matrices.shape[1], total, total), matrices.dtype)
+    system[:, :size, :size] = matrices[0]
+    for (memory, inputs), matrix in zip(parts, matrices[1:], strict=True):
+        for direction in inputs:
+            span = slice(start, start := start + len(memory.input))
+            system[:, span, span] = memory.dynamics
+            system[:, span, :size] = np.outer(memory.input, direction)
+            system[:, :size, span] = (matrix @ direction)[..., None] * memory.output
+    return system
+
+
+def _inputs(block: Characteristic, memory: Memory) -> Reals:
+    """An orthonormal basis for the combinations of variables that pass through a memory."""
+    rows = np.vstack([term.matrix for term in block.terms if term.memory == memory])
+    sizes = np.abs(rows).max(axis=1)
+    _, singular, basis = np.linalg.svd(rows[sizes > 0] / sizes[sizes > 0, None], False)
+    return np.array(basis[singular > 1e-13])
+
+
+def _filter(memory: Memory, height: float) -> _Filter:
+    whole, *others = (_single_filter(factor, height) for factor in memory)
+    for then in others:
+        corner = np.zeros((len(whole.input), len(then.input)))
+        whole = _Filter(
+            np.block(
+                [[whole.dynamics, corner], [np.outer(then.input, whole.output), then.dynamics]]
+            ),
+            np.concatenate([whole.input, 0 * then.input]),
+            np.concatenate([0 * whole.output, then.output]),
+        )
+    return whole
+
+
+def _single_filter(factor: Factor, height: float) -> _Filter:
+    if factor.kind == "erlang":
+        count, pace = min(int(factor.stages), MAX_STATES + 1), factor.stages / factor.extent
+        stages = np.eye(count)
+        return _Filter(pace * (np.eye(count, k=-1) - stages), pace * stages[0], stages[-1])
+    # This many modes match exp(-x) to about 1e-7 up to |x| = height*extent.
+    count = math.ceil(min(0.7 * height * factor.extent + 7, MAX_MODES))
+    dynamics, entry, far_end = _legendre(count)
+    output = far_end if factor.kind == "delay" else factor.extent * np.eye(count)[0]
+    return _Filter(dynamics / factor.extent, entry / factor.extent, output)
+
+
+@lru_cache(maxsize=MAX_MODES)
+def _legendre(count: int) -> _Filter:
+    """Transport of the past along [0, 1] in orthonormal Legendre polynomials."""
+    degree = np.arange(count)
+    norm = np.sqrt(2 * degree + 1)
+    gap = degree[:, None] - degree
+    return _Filter(
+        -np.outer(norm, norm) * np.where(gap < 0, 1, (-1.0) ** gap), norm * (-1.0) ** degree, norm
+    )
+
+
+@np.errstate(all="ignore")
+def newton(
+    log_slope: Callable[[Complexes, Any], Any], starts: Complexes, scale: float
+) -> Complexes:
+    """The root reached from each start, or NaN. `log_slope` also gets the starts' indices."""
+    roots = np.full(len(starts), np.nan, complex)
+    active, points = np.arange(len(starts)), starts.astype(complex)
+    for attempt in range(_NEWTON_STEPS):
+        heartbeat()
+        step = 1 / log_slope(points, active)
+        points = points - step
+        # Round-off keeps a double root from settling to more than half the digits.
+        tolerance = 1e-13 if attempt < 30 else 1e-7
+        done = np.abs(step) <= tolerance * np.abs(points) + 1e-15 * scale
+        roots[active[done]] = points[done]
+        going = ~done & np.isfinite(points)
+        if not going.any():
+            break
+        active, points = active[going], points[going]
+    return roots
+
+
+@np.errstate(all="ignore")
+def polished_roots(block: Characteristic, exponents: Any, starts: Complexes) -> Complexes:
+    """Newton's method from a row of starts for each exponent; NaN where it finds no root."""
+    each = np.repeat(exponents, starts.shape[1])
+    scale = float(np.abs(block.matrix(0.0, 0.0)).max() or np.abs(block.terms[0].matrix).max())
+    roots = newton(lambda z, active: block.log_slopes(z, each[active])[0], starts.ravel(), scale)
+    for memory in block.memories:
+        for factor in memory:
+            if factor.kind == "erlang":  # Newton's steps are short at a pole too.
+                roots[np.abs(1 + roots * factor.extent / factor.stages) < 1e-9] = np.nan
+    return roots.reshape(starts.shape)
+
+
+@np.errstate(all="ignore")
+def leading_roots(block: Characteristic, exponents: Any) -> Complexes:
+    """The rightmost root at each exponent. Of a conjugate pair, the lower."""
+    if len(block.memories) == 1:
+        roots = estimated_roots(block, exponents, 0.0)
+    else:
+        roots = polished_roots(block, exponents, _promising_starts(block, exponents))
+    real = np.where(np.isnan(roots), -np.inf, roots.real)
+    best = roots[np.arange(len(roots)), real.argmax(axis=1)]
+    if block.drifts or np.any(np.real(exponents) * np.imag(exponents)):
+        return np.array(best)
+    return np.array(best.real - 1j * np.abs(best.imag))
+
+
+def _promising_starts(block: Characteristic, exponents: Any) -> Complexes:
+    height = reach = math.inf
+    if block.lag:
+        height = min(float(root_height(block, exponents).max()), resolvable_height(block))
+        height = max(height, 8 / block.lag)
+        reach = 1.5 * height
+    estimates = estimated_roots(block, exponents, height)
+    rank = np.where(np.abs(estimates.imag) <= reach, -estimates.real, np.inf).argsort(axis=1)
+    best = np.take_along_axis(estimates, rank[:, :4], axis=1)
+    if not block.lag:
+        return best
+    # A very short delay swamps the estimates with round-off, and drift outruns them.
+    frozen = np.linalg.eigvals(-block.matrix(0.0, exponents))
+    beside = [best[:, :1].real + 1j * frozen.imag] if block.drifts else []
+    tiny = np.abs(frozen).min() * block.lag < 1e-4
+    return np.hstack([best, *beside, *([frozen] if tiny else [])])

@@ -1,0 +1,226 @@
+"""The linear spreading speed: the least of growth rate/decay rate over the edge's decay rates."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solver.errors import InputError, SolverError
+from solver.heartbeat import heartbeat
+from solver.linear.arrays import Parameters, Reals
+from solver.linear.characteristic import Characteristic, NotDifferentiableError, linearise
+from solver.linear.envelope import (
+    Edge,
+    Envelope,
+    PrincipalRoot,
+    full_envelope,
+    is_cooperative,
+    smooth_envelope,
+)
+from solver.linear.factors import RIGHTWARD, Plane
+from solver.linear.growth import growth_curve
+from solver.linear.scales import fastest_rate
+from solver.linear.sensitivity import rate_sensitivities
+from solver.linear.steady import disease_free_state
+from solver.model.model import Model
+
+# An edge this many times steeper than the model's own scale stands for a jump.
+_STEEPEST = 1e7
+
+
+@dataclass(frozen=True)
+class SpreadingSpeed:
+    speed: float | None = None
+    """Outward along the plane's direction; negative if drift carries the infection back."""
+    decay_rate: float | None = None
+    """None if there is no speed, or if the edge is a jump."""
+    reason: str | None = None
+    """Why there is no speed."""
+    warnings: list[str] = field(default_factory=list)
+    sensitivity: dict[str, float | None] = field(default_factory=dict)
+    """d speed/d parameter, if asked for; None where there is no derivative."""
+    drifts: bool = False
+    """Whether the opposite direction may have another speed."""
+    envelope: Envelope | None = None
+    """The growth at other decay rates."""
+
+
+@dataclass(frozen=True)
+class _Invader:
+    block: Characteristic
+    envelope: Envelope
+    edge: Edge
+    sharp: bool
+    """The least speed is approached only as the edge becomes a jump."""
+    warnings: list[str]
+
+    @property
+    def speed(self) -> float:
+        return self.edge.slope if self.sharp else self.edge.speed
+
+
+class _NoSpeedError(Exception):
+    """The message says why."""
+
+
+@np.errstate(all="ignore")
+def spreading_speed(
+    model: Model, parameters: Parameters, plane: Plane = RIGHTWARD, sensitivity: bool = False
+) -> SpreadingSpeed:
+    """How fast a small outbreak spreads into the disease-free state, by its linearisation."""
+    state = disease_free_state(model, parameters)
+    if not model.infected:
+        message = 'This needs to know which variables carry infection: add "infected" to the model.'
+        raise InputError(message, "model.infected")
+    try:
+        invaders = _invaders(linearise(model, parameters, state, plane).blocks(model.infected))
+    except NotDifferentiableError as error:
+        cause = str(error).replace("at this state", "at the disease-free state")
+        return SpreadingSpeed(reason=f"{cause} There is no linear speed; simulate the invasion.")
+    except _NoSpeedError as error:
+        return SpreadingSpeed(reason=str(error))
+    fastest = max(invaders, key=lambda invader: invader.speed)
+    warnings = list(fastest.warnings)
+    if len(invaders) > 1:
+        groups = "; ".join(f"{', '.join(i.block.names)} at {i.speed:.6g}" for i in invaders)
+        warnings.append(
+            f"Several groups of infected classes invade by themselves ({groups}). This is the "
+            "fastest; where one feeds another, together they can be faster still."
+        )
+    return SpreadingSpeed(
+        speed=float(fastest.speed),
+        decay_rate=None if fastest.sharp else float(fastest.edge.decay_rate),
+        warnings=warnings,
+        sensitivity=_sensitivity(model, parameters, state, plane, fastest) if sensitivity else {},
+        drifts=any(invader.block.drifts for invader in invaders),
+        envelope=fastest.envelope,
+    )
+
+
+def _invaders(blocks: list[Characteristic]) -> list[_Invader]:
+    growth = [_growth_at_rest(block) for block in blocks]
+    growing = [(block, rate) for block, rate in zip(blocks, growth, strict=True) if rate > 0]
+    if not growing:
+        raise _NoSpeedError(
+            "A small amount of infection does not grow in the disease-free state (R0 is at most "
+            "1), so there is no linear speed. A large outbreak may still spread if the model is "
+            "bistable: ask for a front, or simulate."
+        )
+    moving = [(block, rate) for block, rate in growing if block.moves]
+    if not moving:
+        raise _NoSpeedError(
+            "The infection grows, but while it is rare it neither moves nor acts at a distance, "
+            "so there is no linear speed. Add lap or conv to an infected class; if its "
+            "diffusivity vanishes with the infection, simulate."
+        )
+    return [_invader(block, rate) for block, rate in moving]
+
+
+def _growth_at_rest(block: Characteristic) -> float:
+    """The fastest growth of a disturbance with no envelope, and 0 if that is within round-off."""
+    if is_cooperative(block):
+        rate = PrincipalRoot(block)(0.0).rate.real
+    else:
+        curve = growth_curve(block)
+        if curve.unbounded and curve.rates[0].real <= curve.noise:
+            raise _NoSpeedError(_ILL_POSED)
+        rate = (curve.rates[0] if curve.unbounded else curve.peak.rate).real
+    return float(rate) if rate > 1e-13 * fastest_rate(block) else 0.0
+
+
+_ILL_POSED = (
+    "The model is ill-posed: short waves of infection grow without bound, so there is no speed."
+)
+
+
+def _invader(block: Characteristic, growth: float) -> _Invader:
+    guess = _typical_decay_rate(block, growth)
+    if is_cooperative(block):
+        envelope: Envelope = PrincipalRoot(block)
+        return _Invader(block, envelope, *_slowest_edge(envelope, guess, block.strip), [])
+    envelope = smooth_envelope(block)
+    if growth_curve(block).unbounded:
+        edge, sharp = _slowest_edge(envelope, guess, block.strip)
+        if sharp:
+            raise _NoSpeedError(_ILL_POSED)
+        warning = (
+            "The model is ill-posed: short waves grow without bound. This is the formal speed "
+            "of a smooth edge, which no simulation can show."
+        )
+        return _Invader(block, envelope, edge, sharp, [warning])
+    if envelope(0.0).rate.real > 1e-13 * fastest_rate(block):
+        edge, sharp = _slowest_edge(envelope, guess, block.strip)
+        if not sharp and full_envelope(block)(edge.decay_rate).speed <= edge.speed + 1e-10 * abs(
+            edge.speed
+        ):
+            return _Invader(block, envelope, edge, sharp, _oscillation(edge))
+    envelope = full_envelope(block)
+    edge, sharp = _slowest_edge(envelope, guess, block.strip)
+    return _Invader(block, envelope, edge, sharp, _oscillation(edge))
+
+
+def _oscillation(edge: Edge) -> list[str]:
+    if abs(edge.exponent.imag * edge.speed) + abs(edge.rate.imag) <= 1e-9 * abs(edge.rate):
+        return []
+    return [
+        "The leading edge oscillates about zero, so the infected classes do not stay positive. "
+        "This is the speed of its envelope."
+    ]
+
+
+def _typical_decay_rate(block: Characteristic, growth: float) -> float:
+    """Where movement first matches growth. Drift alone only shifts the speed."""
+    marks = [0.7 / factor.extent for term in block.terms for factor in term.kernels]
+    orders = [term for term in block.terms if term.order > 1]
+    if not marks and not orders:
+        orders = [term for term in block.terms if term.order]
+    marks += [(growth / np.abs(term.matrix).max()) ** (1 / term.order) for term in orders]
+    return float(min(marks))
+
+
+def _slowest_edge(envelope: Envelope, guess: float, strip: float) -> tuple[Edge, bool]:
+    """Solve decay_rate*slope = growth by secants within a bracket. True if it is at infinity."""
+    low, high, decay_rate = 0.0, strip, guess
+    last: tuple[float, float] | None = None
+    stride, best = math.inf, None
+    for _ in range(300):
+        heartbeat()
+        edge = envelope(decay_rate)
+        excess = decay_rate * edge.slope - edge.rate.real
+        low, high = (decay_rate, high) if excess <= 0 else (low, decay_rate)
+        target = math.nan
+        if math.isfinite(excess):
+            best = edge
+            if last is not None and excess != last[1]:
+                # For plain diffusion the excess is linear in the square of the decay rate.
+                square = decay_rate**2 - excess * (decay_rate**2 - last[0] ** 2) / (
+                    excess - last[1]
+                )
+                target = math.sqrt(square) if square > 0 else math.nan
+            last = decay_rate, excess
+        if best is not None and (
+            abs(target - decay_rate) <= 1e-12 * decay_rate or high - low <= 1e-13 * low
+        ):
+            return best, False
+        if low > _STEEPEST * guess and high == math.inf:
+            return edge, True
+        if high == math.inf:
+            target = min(target, 8 * low) if target >= low else 2 * low
+        elif not (low <= target <= high and abs(target - decay_rate) < 0.7 * stride):
+            target = (low + high) / 2
+        decay_rate, stride = target, abs(target - decay_rate)
+    raise SolverError("The search for the slowest edge did not converge; simulate the invasion.")
+
+
+def _sensitivity(
+    model: Model, parameters: Parameters, state: Reals, plane: Plane, invader: _Invader
+) -> dict[str, float | None]:
+    """At a minimum over the decay rate, its own change does not matter to first order."""
+    if invader.sharp:
+        return dict.fromkeys(model.parameters)
+    edge = invader.edge
+    slopes = rate_sensitivities(model, parameters, state, invader.block, plane, edge[:2])
+    return {
+        name: slope + 0.0 if math.isfinite(slope) else None
+        for name, slope in zip(model.parameters, (slopes / edge.decay_rate).tolist(), strict=True)
+    }

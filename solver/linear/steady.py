@@ -1,0 +1,155 @@
+"""The uniform steady states of a model: disease-free, endemic, or given by the user."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from solver.errors import InputError
+from solver.linear.arrays import Flags, Parameters, Reals
+from solver.linear.balance import equation_balance, stock_balance
+from solver.linear.characteristic import linearise
+from solver.linear.conservation import conservation_laws
+from solver.linear.steady_search import SteadySearch, Totals, Zero
+from solver.linear.uniform import StateFunction, uniform
+from solver.model.build import require_variable
+from solver.model.model import Model
+
+StateChoice = str | Mapping[str, float]
+"""'endemic', 'disease-free', or values by name."""
+
+# Typed values are rounded, so a state this close to a steady one is taken to mean it.
+ROUNDING = 0.01
+
+
+class NoSuchStateError(InputError):
+    """The steady state that was asked for does not exist at these parameter values."""
+
+
+@dataclass(frozen=True)
+class EndemicStates:
+    states: list[Zero]
+    """Most infected first."""
+    laws: Reals
+    """Weights of the conserved totals."""
+    levels: Reals | None
+    """The value of each total in the disease-free state, if the model has one."""
+    exhaustive: bool
+
+
+def infected_flags(model: Model) -> Flags:
+    return np.array([name in model.infected for name in model.variables])
+
+
+def invasion_gap(model: Model) -> str | None:
+    """The field that a model lacks for questions about invasion, if any."""
+    return "infected" if not model.infected else None if model.disease_free else "disease_free"
+
+
+def disease_free_state(model: Model, parameters: Parameters) -> Reals:
+    """The model's `disease_free`, checked to be a steady state without infection."""
+    balance = equation_balance(model)
+    if model.disease_free is None:
+        raise InputError(
+            'This needs the state without infection: add "disease_free" to the model, '
+            'such as {"S": "N", "I": "0"}.',
+            "model.disease_free",
+        )
+    state = _disease_free_values(model)(np.zeros(len(model.variables)), parameters)
+    gains, losses = balance(state, parameters).tolist()
+    for name, value, gain, loss in zip(model.variables, state, gains, losses, strict=True):
+        if name in model.infected and value != 0:
+            message = f"{name} is infected, so its disease-free value must be 0, not {value:g}."
+            raise InputError(message, f"model.disease_free.{name}")
+        if not abs(gain - loss) <= 1e-9 * (gain + loss):
+            raise InputError(
+                f"disease_free is not a steady state: there {name} changes at the rate "
+                f"{gain - loss:g}. Correct disease_free, in which a variable left out is zero.",
+                "model.disease_free",
+            )
+    return state
+
+
+@lru_cache(maxsize=256)
+def _disease_free_values(model: Model) -> StateFunction:
+    return StateFunction(model, model.disease_free or ())
+
+
+def endemic_states(model: Model, parameters: Parameters) -> EndemicStates:
+    """The non-negative steady states with infection present.
+
+    Where a total is conserved, only those that share its value with the disease-free state,
+    since no others can be reached from a small outbreak.
+    """
+    laws = conservation_laws(model, parameters)
+    levels = None
+    if len(laws) and model.disease_free is not None:
+        gains, losses = stock_balance(model)(disease_free_state(model, parameters), parameters)
+        levels = laws @ (gains - losses)
+    needed = infected_flags(model) if model.infected else np.ones(len(model.variables), bool)
+    search = SteadySearch(model, parameters, None if levels is None else Totals(laws, levels))
+    states = sorted(search.zeros(needed), key=lambda zero: -zero.values[needed].sum())
+    return EndemicStates(states, laws, levels, search.exhaustive)
+
+
+def choose_state(model: Model, parameters: Parameters, choice: StateChoice = "endemic") -> Reals:
+    """A value for each variable, in order. Raises NoSuchStateError if there is none."""
+    if choice == "disease-free":
+        return disease_free_state(model, parameters)
+    if not isinstance(choice, str):
+        return _given_state(model, parameters, choice)
+    found = endemic_states(model, parameters).states
+    if not found:
+        raise NoSuchStateError(
+            "The model has no endemic steady state at these parameter values. Change them, or "
+            'set "state" to "disease-free".',
+            "state",
+        )
+    if not found[0].isolated:
+        raise InputError(
+            "The endemic steady states form a continuous family, so 'endemic' does not say which "
+            'is meant. Give "state" as values, or add "disease_free" to fix a conserved total.',
+            "state",
+        )
+    return found[0].values
+
+
+def _given_state(model: Model, parameters: Parameters, given: Mapping[str, float]) -> Reals:
+    for name in given:
+        require_variable(name, model.variables, "state")
+    typed = np.array([given.get(name, 0.0) for name in model.variables])
+    state = nearest_steady_state(model, parameters, typed)
+    if state is not None and (np.abs(state - typed) <= ROUNDING * np.abs(typed)).all():
+        return state
+    rates = _rates(model)(typed, parameters)
+    listed = ", ".join(f"{n}' = {rate:.3g}" for n, rate in zip(model.variables, rates, strict=True))
+    raise NoSuchStateError(
+        f"The given state is not steady, nor within {ROUNDING:.0%} of a steady state: there "
+        f"{listed}. A variable left out is zero; /v1/analysis/equilibria lists the steady states.",
+        "state",
+    )
+
+
+@np.errstate(all="ignore")
+def nearest_steady_state(model: Model, parameters: Parameters, start: Reals) -> Reals | None:
+    """Newton's method from `start`, of any signs, with its empty classes kept empty."""
+    state = start
+    for _ in range(40):
+        rates = _rates(model)(state, parameters)
+        slopes = np.where(state == 0, 0.0, -linearise(model, parameters, state).matrix(0.0, 0.0))
+        slopes = slopes * np.abs(state)
+        turnover = equation_balance(model)(np.abs(state), parameters).sum(axis=0)
+        scale = np.where(turnover > 0, turnover, 1.0)
+        if not np.isfinite([*rates, *scale, *slopes.flat]).all():
+            return None
+        if (np.abs(rates) <= 1e-14 * scale).all():
+            return state
+        step = np.linalg.lstsq(slopes / scale[:, None], -rates / scale, rcond=1e-12)[0]
+        state = state + np.abs(state) * np.clip(step, -0.5, 0.5)
+    return None
+
+
+@lru_cache(maxsize=256)
+def _rates(model: Model) -> StateFunction:
+    return StateFunction(model, uniform(model.equations))

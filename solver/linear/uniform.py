@@ -1,0 +1,95 @@
+"""A model's expressions on a state that is the same everywhere and for all time."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from solver.errors import InputError
+from solver.heartbeat import heartbeat
+from solver.linear.arrays import Parameters, Reals
+from solver.model.expression import (
+    ONE,
+    TWO,
+    ZERO,
+    Expr,
+    is_operator,
+    parameter,
+    rewrite,
+    variable,
+    walk,
+)
+from solver.model.model import Model
+from solver.model.program import Program
+
+_SIMPLIFYING: dict[str, Callable[..., Expr]] = {
+    "+": Expr.__add__,
+    "-": Expr.__sub__,
+    "*": Expr.__mul__,
+    "neg": Expr.__neg__,
+}
+
+
+@lru_cache(maxsize=256)
+def require_homogeneous(model: Model) -> None:
+    for name, equation in zip(model.variables, model.equations, strict=True):
+        if used := sorted({part.name for part in walk([equation]) if part.kind == "coordinate"}):
+            raise InputError(
+                f"The equation for {name} depends on {' and '.join(used)}. Linear analysis needs a "
+                "model that is the same at every place and time: put a parameter in its place to "
+                "analyse one place or season, or run a simulation.",
+                f"model.equations.{name}",
+            )
+
+
+def uniform(roots: Iterable[Expr], age: Expr = ZERO) -> tuple[Expr, ...]:
+    """The expressions with every operator replaced by what it does to a constant.
+
+    With `age`, each memory is also multiplied by 1 + age*(its mean lag).
+    """
+
+    def rule(expr: Expr) -> Expr:
+        if not is_operator(expr):
+            return _SIMPLIFYING[expr.kind](*expr.args) if expr.kind in _SIMPLIFYING else expr
+        if expr.kind in ("delay", "erlang"):
+            return expr.operand * (ONE + age * expr.args[1])
+        if expr.kind == "window":
+            return expr.args[1] * expr.operand * (ONE + age * expr.args[1] / TWO)
+        return expr.operand if expr.kind == "conv" else ZERO
+
+    heartbeat()
+    return rewrite(roots, rule)
+
+
+class StateFunction:
+    """Operator-free expressions as a function of a state and the parameters."""
+
+    def __init__(self, model: Model, outputs: Sequence[Expr]) -> None:
+        self._names = model.parameters
+        self._size = len(outputs)
+        self._filled = [index for index, expr in enumerate(outputs) if expr is not ZERO]
+        inputs = [*map(variable, model.variables), *map(parameter, model.parameters)]
+        self._program = Program([outputs[index] for index in self._filled], inputs)
+
+    def __call__(self, state: Reals, parameters: Parameters) -> Reals:
+        """`state` has one row for each variable; further axes carry over to the result."""
+        inputs: list[Any] = [*state, *(parameters[name] for name in self._names)]
+        values = np.zeros((self._size, *state.shape[1:]))
+        for index, value in zip(self._filled, self._program(inputs), strict=True):
+            values[index] = value
+        return values
+
+    def from_above(self, state: Reals, parameters: Parameters) -> Reals:
+        """The limit as the empty classes tend to zero; NaN where there is none.
+
+        This gives max(0, I) its slope on the side where populations live, and I*sqrt(I) its
+        slope of zero, where the formula would be 0/0.
+        """
+        near = self(np.where(state == 0, 1e-100, state), parameters)
+        uneven = 1e-140 * np.arange(1, len(state) + 1)
+        nearer = self(np.where(state == 0, uneven, state), parameters)
+        with np.errstate(all="ignore"):
+            settled = np.abs(nearer - near) <= 1e-12 * np.abs(near)
+            vanishing = np.abs(nearer) < 1e-3 * np.abs(near)
+        return np.where(settled, nearer, np.where(vanishing, 0.0, np.nan))
