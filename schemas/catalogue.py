@@ -1,0 +1,70 @@
+"""Descriptions of models: the catalogue's, and one that a user typed."""
+
+from typing import Any
+
+from pydantic import ConfigDict
+
+from schemas.base import Result
+from schemas.model import ModelRequest, ModelResult
+
+
+class Typeset(Result):
+    """LaTeX by name, each with its left-hand side."""
+
+    equations: dict[str, str]
+    definitions: dict[str, str]
+
+
+class ParameterDescription(Result):
+    """A bound that is null does not apply."""
+
+    meaning: str
+    minimum: float | None
+    exclusive_minimum: float | None
+    maximum: float | None
+
+
+class CatalogueEntry(Result):
+    name: str
+    title: str
+    citation: str
+    """Where the model comes from."""
+    variables: list[str]
+
+
+class Catalogue(Result):
+    models: list[CatalogueEntry]
+
+
+class CatalogueModel(CatalogueEntry):
+    notes: str
+    equations: dict[str, str]
+    """The time derivative of each variable."""
+    definitions: dict[str, str]
+    parameters: dict[str, float]
+    """Default values."""
+    parameter_info: dict[str, ParameterDescription]
+    infected: list[str]
+    disease_free: dict[str, str] | None
+    latex: Typeset
+    example: dict[str, Any]
+    """The simulation request that runs when a request names this model and nothing else."""
+
+
+class ModelCheckRequest(ModelRequest):
+    """A model to parse and typeset, without solving anything."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {"model": {"equations": {"u": "lap(u) + r*u*(1 - u)"}, "parameters": {"r": 1}}}
+            ]
+        }
+    )
+
+
+class ModelCheck(ModelResult):
+    """The model is sound as written."""
+
+    variables: list[str]
+    latex: Typeset

@@ -1,0 +1,1 @@
+"""The HTTP API, the `epiwave` command and the explorer page."""

@@ -1,0 +1,85 @@
+"""`serve` runs the whole service; `api` and `worker` run one part each."""
+
+import os
+import signal
+import socket
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from service.commands.options import Concurrency, DataDir, Host, Port, explained, read_settings
+from workers.logs import configure_logging
+from workers.settings import THREAD_VARIABLES, Settings
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def serve(
+    host: Host = None, port: Port = None, data_dir: DataDir = None, concurrency: Concurrency = None
+) -> None:
+    """Start the API, a worker and, unless EPIWAVE_REDIS_URL is set, an embedded Redis server."""
+    from service.embedded.stack import running_stack
+
+    for number in STOP_SIGNALS:
+        # nohup ignores SIGHUP on purpose.
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _interrupt_once)
+    with explained(), suppress(KeyboardInterrupt):
+        settings = read_settings(host=host, port=port, data_dir=data_dir, concurrency=concurrency)
+        configure_logging(settings)
+        with running_stack(settings) as stack:
+            _announce(stack.url)
+            typer.echo(f"Jobs and results are kept in {settings.data_dir}. Ctrl-C stops it.")
+            stack.supervise()
+
+
+def api(
+    host: Host = None,
+    port: Port = None,
+    data_dir: DataDir = None,
+    fd: Annotated[int | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Start one API process, on the Redis server at EPIWAVE_REDIS_URL."""
+    # Its matrices are small, and a library's idle threads would spin on the workers' cores.
+    for name in THREAD_VARIABLES:
+        os.environ.setdefault(name, "1")
+    from service.listening import listen, url_of
+
+    with explained():
+        settings = _with_redis(read_settings(host=host, port=port, data_dir=data_dir))
+        listener = listen(settings) if fd is None else socket.socket(fileno=fd)
+        from service.server import run_api
+
+        if fd is None:
+            _announce(url_of(listener))
+        run_api(settings, listener)
+
+
+def worker(data_dir: DataDir = None, concurrency: Concurrency = None) -> None:
+    """Start one worker, on the Redis server at EPIWAVE_REDIS_URL."""
+    with explained():
+        settings = _with_redis(read_settings(data_dir=data_dir, concurrency=concurrency))
+        from workers.worker import run_worker
+
+        raise typer.Exit(run_worker(settings))
+
+
+def _with_redis(settings: Settings) -> Settings:
+    if settings.redis_url is None:
+        raise ValueError(
+            "Set EPIWAVE_REDIS_URL, say to redis://127.0.0.1:6379, or use `epiwave serve`, "
+            "which brings its own server."
+        )
+    return settings
+
+
+def _announce(url: str) -> None:
+    typer.echo(f"epiwave is at {url} and its API docs are at {url}/docs")
+
+
+def _interrupt_once(*_: object) -> None:
+    """A second signal would cut short the handing back of running jobs."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt

@@ -1,0 +1,18 @@
+"""`python tether.py PARENT_PID COMMAND...` becomes COMMAND, which dies when that parent does.
+
+Only Linux can do this. It is a program of its own because nothing is safe between fork and exec in
+a process that has threads.
+"""
+
+import ctypes
+import os
+import signal
+import sys
+
+PR_SET_PDEATHSIG = 1
+
+if __name__ == "__main__":
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() == int(sys.argv[1]):
+        os.execv(sys.argv[2], sys.argv[2:])

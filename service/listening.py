@@ -1,0 +1,29 @@
+"""The API's socket."""
+
+import socket
+
+from service.http.access import check_exposure
+from workers.settings import Settings
+
+BACKLOG = 2048
+
+
+def listen(settings: Settings) -> socket.socket:
+    """Raises ValueError, with what to do, if the address cannot or should not be used."""
+    check_exposure(settings)
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        return socket.create_server((settings.host, settings.port), family=family, backlog=BACKLOG)
+    except OSError as error:
+        cause = (error.strerror or str(error)).partition(" (")[0]
+        raise ValueError(
+            f"Cannot listen on {settings.host}, port {settings.port}: {cause}. "
+            "Choose another with --host or --port."
+        ) from None
+
+
+def url_of(listener: socket.socket) -> str:
+    """The address at which this machine reaches the socket."""
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

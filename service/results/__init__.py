@@ -1,0 +1,1 @@
+"""A stored result in each format that it is served in."""

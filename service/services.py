@@ -1,0 +1,110 @@
+"""What routes work with, and how a route gets it for the caller at hand."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+from fastapi import Depends, Path, Request
+
+from service.compute import SWEEP_ADVICE, Computer
+from service.endings import Endings
+from service.http.problems import HttpError
+from service.metrics import Metrics
+from workers.context import OwnerContext
+from workers.failures import failure
+from workers.ledger.connection import Connection
+from workers.ledger.jobs import Jobs, Record
+from workers.patrol import patrolling
+from workers.settings import Limits, Settings
+from workers.store.files import open_store
+from workers.store.reading import ResultFile, read_result
+
+T = TypeVar("T")
+
+
+class Services:
+    """One for each app. Nothing connects until it is used, so the API starts without Redis."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.ledger = Connection(settings)
+        self.jobs = Jobs(self.ledger, settings.limit)
+        self.store = open_store(settings)
+        self.computer = Computer(settings.limit.analysis_seconds)
+        self.endings = Endings(self.ledger)
+        self.metrics = Metrics(self.ledger)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            stack.callback(self.ledger.close)
+            stack.callback(self.computer.close)
+            stack.enter_context(patrolling(self.settings, self.ledger, self.store))
+            stack.enter_context(self.endings.listening())
+            yield
+
+
+@dataclass(frozen=True)
+class Caller:
+    """The service as one request sees it. Methods that are not async block: call them from a
+    plain `def` route or a thread."""
+
+    request: Request
+    services: Services
+
+    @property
+    def owner(self) -> str:
+        return str(self.request.state.owner)
+
+    @property
+    def limits(self) -> Limits:
+        return self.services.settings.limit
+
+    @property
+    def context(self) -> OwnerContext:
+        return OwnerContext(self.limits, self.services.jobs, self.services.store, self.owner)
+
+    async def compute(self, work: Callable[[], T], advice: str = SWEEP_ADVICE) -> T:
+        """Run `work` in a thread, within the limit `analysis_seconds`."""
+        return await self.services.computer.run(work, self.request, advice)
+
+    def record(self, job_id: str) -> Record:
+        if (record := self.services.jobs.read(job_id, self.owner)) is None:
+            raise no_such_job(job_id)
+        return record
+
+    def result_key(self, job_id: str) -> str:
+        """Where the job's result is in the store; 409 if it has none."""
+        record = self.record(job_id)
+        if record.result is None:
+            job = record.job
+            cause = f" {job.error.detail}" if job.error else ""
+            advice = "" if job.ended else " Ask again when it has succeeded."
+            detail = f"Job {job.id} has no result: its status is {job.status}.{cause}{advice}"
+            raise HttpError(409, failure("no-result", detail))
+        return record.result
+
+    @contextmanager
+    def open_result(self, job_id: str) -> Iterator[ResultFile]:
+        with ExitStack() as stack:
+            try:
+                key = self.result_key(job_id)
+                result = stack.enter_context(read_result(self.services.store, key))
+            except FileNotFoundError:
+                detail = f"The result of job {job_id} is no longer in the store."
+                raise HttpError(404, failure("not-found", detail)) from None
+            yield result
+
+
+def no_such_job(job_id: str) -> HttpError:
+    detail = f"There is no job {job_id[:64]!r}. It may have expired, or been deleted."
+    return HttpError(404, failure("not-found", detail))
+
+
+async def _caller(request: Request) -> Caller:
+    return Caller(request, request.app.state.services)
+
+
+CurrentCaller = Annotated[Caller, Depends(_caller)]
+JobId = Annotated[str, Path(description="The `id` that submitting the job returned.")]

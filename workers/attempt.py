@@ -1,0 +1,82 @@
+"""One attempt at one part of a job: its folder, its checkpoints and its files in the store."""
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from urllib.parse import quote
+
+from workers.context import OwnerContext
+from workers.lease import HandBack, Lease, Revoked
+from workers.ledger.claims import Claim
+from workers.ledger.connection import LedgerDownError
+from workers.operations.contract import StoredResult
+from workers.settings import Settings
+from workers.store.files import StoreDownError
+
+log = logging.getLogger(__name__)
+
+WORK_PER_CHECKPOINT = 20
+"""Checkpoints are spaced out so that storing them takes at most one part in this many."""
+
+
+class Attempt:
+    """A `RunContext`. Its keys in the store are its own, so a stale attempt spoils nothing."""
+
+    def __init__(
+        self, claim: Claim, lease: Lease, context: OwnerContext, settings: Settings, folder: Path
+    ) -> None:
+        self.claim = claim
+        self.limits = context.limits
+        self.store = context.store
+        self.threads = settings.job_threads
+        self.folder = folder
+        self.workspace = folder / "workspace"
+        self.watch = lease.watch
+        self._lease = lease
+        self._context = context
+        self._interval = settings.checkpoint_seconds
+        self._next_checkpoint = time.monotonic() + self._interval
+        self._stored = dict(claim.checkpoint)
+
+    def open_result(self, job_id: str, field: str) -> AbstractContextManager[StoredResult]:
+        return self._context.open_result(job_id, field)
+
+    def key(self, name: str) -> str:
+        claim = self.claim
+        return f"{claim.job_id}/{claim.batch}.{claim.attempt}.{quote(name, safe='')}"
+
+    def restore(self) -> None:
+        self.workspace.mkdir(parents=True)
+        for name, key in self._stored.items():
+            (self.workspace / name).parent.mkdir(parents=True, exist_ok=True)
+            self.store.get(key, self.workspace / name)
+        if self._stored:
+            log.info("resuming from a checkpoint")
+
+    def checkpoint_due(self) -> bool:
+        return self._lease.closing_since is not None or time.monotonic() > self._next_checkpoint
+
+    def checkpoint(self, names: Sequence[str]) -> None:
+        started = time.monotonic()
+        try:
+            self._keep(names)
+        except (LedgerDownError, StoreDownError) as error:
+            log.warning("checkpoint put off: %s", error)
+        now = time.monotonic()
+        self._next_checkpoint = now + max(self._interval, WORK_PER_CHECKPOINT * (now - started))
+        if self._lease.closing_since is not None:
+            raise HandBack(urgent=True)
+
+    def _keep(self, names: Sequence[str]) -> None:
+        new = [name for name in names if name not in self._stored]
+        for name in new:
+            self.store.put(self.workspace / name, self.key(f"checkpoint.{name}"))
+            self._stored[name] = self.key(f"checkpoint.{name}")
+        if not self.claim.record_checkpoint({name: self._stored[name] for name in names}):
+            with suppress(OSError):
+                self.store.remove(self._stored[name] for name in new)
+            raise Revoked
+        log.debug("checkpoint kept")
+        self.store.remove([self._stored.pop(name) for name in self._stored.keys() - set(names)])

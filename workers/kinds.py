@@ -1,0 +1,20 @@
+"""Every operation by name. Routes, workers and sweeps all find theirs here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from schemas.job import JobKind
+from workers.operations.contract import Analysis, JobOperation
+
+ANALYSES: Mapping[str, Analysis[Any]] = {}
+
+JOB_OPERATIONS: Mapping[JobKind, JobOperation[Any]] = {}
+
+OPERATIONS: Mapping[str, Analysis[Any] | JobOperation[Any]] = {
+    **ANALYSES,
+    **{str(kind): operation for kind, operation in JOB_OPERATIONS.items()},
+}
+
+
+def warm_up() -> None:
+    """Load what a pool child's first job would otherwise wait for."""

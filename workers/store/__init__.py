@@ -1,0 +1,1 @@
+"""Where results and checkpoints are kept, and the NetCDF files that results are."""

@@ -1,0 +1,90 @@
+"""Joining a sweep's batches into its result: the points, and each number as a map on the grid."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pydantic_core import from_json
+
+from schemas.problem import Failure
+from schemas.sweep import SweepDocument
+from solver.heartbeat import heartbeat
+from solver.version import VERSION
+from workers.attempt import Attempt
+from workers.operations.contract import Array, Gridded
+from workers.store.writing import Contents
+from workers.sweeps.batch import point_line
+from workers.sweeps.grid import Sweep, stored_plan
+from workers.sweeps.table import cells
+
+
+class _Table:
+    def __init__(self, sweep: Sweep) -> None:
+        self._sweep = sweep
+        self._failed = np.zeros(sweep.size)
+        self._first: dict[str, Any] = {}
+        self._columns: dict[str, None] = {}
+        self._numbers: dict[str, Array] = {}
+
+    def add(self, index: int, result: dict[str, Any] | None) -> None:
+        self._failed[index] = result is None
+        self._first = self._first or result or {}
+        for name, value in cells(result).items():
+            self._columns[name] = None
+            if isinstance(value, int | float):
+                if name not in self._numbers:
+                    self._numbers[name] = np.full(self._sweep.size, np.nan)
+                self._numbers[name][index] = value
+
+    def maps(self) -> dict[str, Gridded]:
+        axes, shape = tuple(self._sweep.axes), self._sweep.shape
+        columns = {**self._numbers, "failed": self._failed}
+        return {name: Gridded(axes, values.reshape(shape)) for name, values in columns.items()}
+
+    def document(self) -> SweepDocument:
+        sweep, failed = self._sweep, int(self._failed.sum())
+        fixed = self._first.get("parameters", {})
+        # An object that is null at some points has its columns from the others.
+        parents = {name[:at] for name in self._columns for at, c in enumerate(name) if c == "."}
+        return SweepDocument.model_validate(
+            {
+                "task": sweep.task,
+                "vary": sweep.axes,
+                "summary": {
+                    "points": sweep.size,
+                    "succeeded": sweep.size - failed,
+                    "failed": failed,
+                },
+                "columns": [name for name in self._columns if name not in parents],
+                "model": self._first.get("model"),
+                "parameters": {k: v for k, v in fixed.items() if k not in sweep.axes},
+                "version": VERSION,
+            }
+        )
+
+
+def gather(attempt: Attempt) -> Contents:
+    sweep = stored_plan(attempt.claim.request, attempt.limits)
+    table, path = _Table(sweep), attempt.folder / "points.jsonl"
+    with path.open("wb") as joined:
+        for index, line in enumerate(_lines(sweep, attempt)):
+            joined.write(line)
+            table.add(index, from_json(line)["result"])
+    return Contents(
+        kind="sweep",
+        request=attempt.claim.request,
+        document=table.document().model_dump_json(),
+        coordinates={name: np.array(values) for name, values in sweep.axes.items()},
+        maps=table.maps(),
+        points=path,
+    )
+
+
+def _lines(sweep: Sweep, attempt: Attempt) -> Iterator[bytes]:
+    for number, output in enumerate(attempt.claim.batch_outputs(), start=1):
+        heartbeat()
+        if isinstance(output, Failure):
+            yield from (point_line(sweep.values_at(i), output) for i in sweep.batch(number))
+        else:
+            with attempt.store.open(output) as file:
+                yield from file.read().splitlines(keepends=True)

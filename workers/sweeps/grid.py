@@ -1,0 +1,129 @@
+"""The points of a sweep, the request at each, and how they fall into batches."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from schemas.sweep import SweepRequest, ValueRange
+from solver.errors import InputError, LimitError
+from solver.model.names import canonical_keys
+from workers.kinds import OPERATIONS
+from workers.operations.contract import Analysis, JobOperation
+from workers.settings import Limits
+from workers.validation import validate
+
+REQUEST_FIELD = "request."
+LARGEST_BATCH = 500
+FEWEST_BATCHES = 32
+"""Enough for the batches of a middling sweep to reach every worker and to end close together."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    task: str
+    operation: Analysis[Any] | JobOperation[Any]
+    base: dict[str, Any]
+    axes: dict[str, list[float]]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def batch_size(self) -> int:
+        """Long work goes a point at a time, so that each has its own checkpoints and attempts."""
+        if isinstance(self.operation, JobOperation):
+            return 1
+        return min(LARGEST_BATCH, math.ceil(self.size / FEWEST_BATCHES))
+
+    @property
+    def batches(self) -> int:
+        return math.ceil(self.size / self.batch_size)
+
+    def batch(self, number: int) -> range:
+        """The indices of the points in a batch. Batches count from 1."""
+        return range(self.size)[(number - 1) * self.batch_size : number * self.batch_size]
+
+    def values_at(self, index: int) -> dict[str, float]:
+        values = []
+        for axis in reversed(self.axes.values()):
+            index, position = divmod(index, len(axis))
+            values.append(axis[position])
+        return dict(zip(self.axes, reversed(values), strict=True))
+
+    def request_at(self, index: int) -> Any:
+        document = self.base
+        for name, value in self.values_at(index).items():
+            document = _replaced(document, path_of(name), value, name)
+        return validate(self.operation.request, document)
+
+
+def path_of(name: str) -> list[str]:
+    """Where in the task's request a varied name belongs."""
+    if name.startswith(REQUEST_FIELD):
+        return name.removeprefix(REQUEST_FIELD).split(".", 8)
+    return ["parameters", name]
+
+
+def _replaced(document: Any, path: list[str], value: float, name: str) -> Any:
+    if not path:
+        return value
+    if not isinstance(document, dict):
+        raise InputError(
+            f"{name!r} cannot be varied: the request has no object to hold it.", f"vary.{name}"
+        )
+    return {**document, path[0]: _replaced(document.get(path[0], {}), path[1:], value, name)}
+
+
+def plan(request: SweepRequest, limits: Limits) -> Sweep:
+    vary = canonical_keys(request.vary, "vary")
+    size = math.prod(map(_count, vary.values()))
+    if size > limits.sweep_points:
+        excess = f"The sweep has {size:,} points" if size < 10**15 else "The sweep is vast"
+        raise LimitError("sweep_points", limits.sweep_points, excess, "vary")
+    base = dict(request.request)
+    if isinstance(base.get("parameters"), dict):
+        base["parameters"] = canonical_keys(base["parameters"], "request.parameters")
+    operation = OPERATIONS[request.task]
+    return Sweep(request.task, operation, base, {k: _values(k, v) for k, v in vary.items()})
+
+
+@lru_cache(maxsize=4)
+def stored_plan(request: str, limits: Limits) -> Sweep:
+    """Cached, since every batch brings the same request."""
+    return plan(validate(SweepRequest, json.loads(request)), limits)
+
+
+def _count(values: list[float] | ValueRange) -> int:
+    if isinstance(values, list):
+        return len(values)
+    if values.step is None:
+        return values.count or 0
+    # The allowance keeps `stop` where the quotient falls just short, as 0.3/0.1 does.
+    return math.floor(min((values.stop - values.start) / values.step, 1e18) + 1e-9) + 1
+
+
+def _values(name: str, values: list[float] | ValueRange) -> list[float]:
+    if isinstance(values, list):
+        return values
+    with np.errstate(all="ignore"):
+        if values.step is not None:
+            exact = values.start + values.step * np.arange(_count(values))
+        else:
+            spacing = np.geomspace if values.scale == "log" else np.linspace
+            exact = spacing(values.start, values.stop, _count(values))
+    if not np.isfinite(exact).all():
+        raise InputError(f"The range of {name!r} is too wide to compute.", f"vary.{name}")
+    if values.scale == "log":
+        return [float(f"{value:.15g}") for value in exact]
+    # Rounded at the range's own scale, so that 0.1 + 0.2 reads 0.3 and a zero is exact.
+    digits = 14 - math.floor(math.log10(np.abs(exact).max() or 1))
+    return [round(value, digits) + 0.0 for value in exact.tolist()]

@@ -1,0 +1,48 @@
+"""The one Celery task. The numerical code is imported by pool children only."""
+
+import gc
+import logging
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from celery import shared_task, signals
+
+from workers.broker import TASK
+from workers.logs import configure_logging
+from workers.scratch import Scratch
+from workers.settings import Settings
+
+if TYPE_CHECKING:
+    from workers.runner import Runner
+
+log = logging.getLogger(__name__)
+
+
+@cache
+def _runner() -> "Runner":
+    from workers.runner import Runner
+
+    return Runner(Settings(), Scratch.of_this_worker())
+
+
+def _run(task: Any, name: str) -> None:
+    _runner().run(name, task.request.id)
+
+
+def _use_our_logging(**_: object) -> None:
+    configure_logging(Settings())
+
+
+def _prepare_child(**_: object) -> None:
+    from workers.kinds import warm_up
+
+    _runner()
+    warm_up()
+    # What is loaded by now lives for ever, and need not be searched for garbage again.
+    gc.freeze()
+    log.debug("pool child ready")
+
+
+run = shared_task(name=TASK, bind=True)(_run)
+signals.setup_logging.connect(_use_our_logging)
+signals.worker_process_init.connect(_prepare_child)
