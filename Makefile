@@ -1,0 +1,59 @@
+# Each target installs what it needs into .venv, at the versions in constraints.txt.
+# ARGS is passed on: make serve ARGS="--port 9000", make test ARGS="-k hopf".
+
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$python && break; done)
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+	--constraint constraints.txt
+
+.PHONY: help serve test lint bench gallery pins clean
+.PRECIOUS: $(VENV)/has-%
+
+help: ## List these targets
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 14
+
+serve: $(VENV)/installed ## Start the service on http://127.0.0.1:8000
+	@exec $(BIN)/epiwave serve $(ARGS)
+
+test: $(VENV)/has-test ## Run the tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/has-lint ## Check style, types, imports and the container files
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+
+bench: $(VENV)/has-bench ## Run the benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
+
+gallery: $(VENV)/installed ## Redraw the pictures of the examples
+	$(BIN)/python -m examples.gallery $(ARGS)
+
+pins: $(VENV)/installed ## Bring constraints.txt in line with pyproject.toml; ARGS=--upgrade renews all
+	$(INSTALL) uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --quiet \
+		--no-annotate --custom-compile-command "make pins" --output-file constraints.txt $(ARGS)
+
+clean: ## Remove the environment
+	rm -rf $(VENV)
+
+$(VENV)/created:
+	@test -n "$(PYTHON)" || { echo "epiwave needs Python 3.11 or later: make PYTHON=PATH"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/created
+	@echo "Installing epiwave into $(VENV); the first time takes a minute or two."
+	@$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/has-%: $(VENV)/installed
+	@echo "Installing the $* tools."
+	@$(INSTALL) --editable ".[$*]"
+	@touch $@
