@@ -43,6 +43,8 @@ class SpreadingSpeed:
     """Whether the opposite direction may have another speed."""
     envelope: Envelope | None = None
     """The growth at other decay rates."""
+    strip: float = math.inf
+    """A kernel with exponential tails allows only decay rates below this."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,7 @@ def spreading_speed(
         sensitivity=_sensitivity(model, parameters, state, plane, fastest) if sensitivity else {},
         drifts=any(invader.block.drifts for invader in invaders),
         envelope=fastest.envelope,
+        strip=fastest.block.strip,
     )
 
 

@@ -14,6 +14,7 @@ from solver.linear.conservation import conservation_laws
 from solver.linear.steady_search import SteadySearch, Totals, Zero
 from solver.linear.uniform import StateFunction, uniform
 from solver.model.build import require_variable
+from solver.model.expression import walk
 from solver.model.model import Model
 
 StateChoice = str | Mapping[str, float]
@@ -25,6 +26,10 @@ ROUNDING = 0.01
 
 class NoSuchStateError(InputError):
     """The steady state that was asked for does not exist at these parameter values."""
+
+
+class NoEndemicStateError(NoSuchStateError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ def disease_free_state(model: Model, parameters: Parameters) -> Reals:
             message = f"{name} is infected, so its disease-free value must be 0, not {value:g}."
             raise InputError(message, f"model.disease_free.{name}")
         if not abs(gain - loss) <= 1e-9 * (gain + loss):
-            raise InputError(
+            raise NoSuchStateError(
                 f"disease_free is not a steady state: there {name} changes at the rate "
                 f"{gain - loss:g}. Correct disease_free, in which a variable left out is zero.",
                 "model.disease_free",
@@ -74,6 +79,22 @@ def disease_free_state(model: Model, parameters: Parameters) -> Reals:
 @lru_cache(maxsize=256)
 def _disease_free_values(model: Model) -> StateFunction:
     return StateFunction(model, model.disease_free or ())
+
+
+def definition_values(model: Model, parameters: Parameters, state: Reals) -> dict[str, float]:
+    """The definitions at a steady state, but for any that depend on x, y or t."""
+    names, function = _definitions(model)
+    return dict(zip(names, function(state, parameters).tolist(), strict=True))
+
+
+@lru_cache(maxsize=256)
+def _definitions(model: Model) -> tuple[list[str], StateFunction]:
+    kept = {
+        name: expr
+        for name, expr in model.definitions.items()
+        if not any(part.kind == "coordinate" for part in walk([expr]))
+    }
+    return list(kept), StateFunction(model, uniform(kept.values()))
 
 
 def endemic_states(model: Model, parameters: Parameters) -> EndemicStates:
@@ -101,13 +122,13 @@ def choose_state(model: Model, parameters: Parameters, choice: StateChoice = "en
         return _given_state(model, parameters, choice)
     found = endemic_states(model, parameters).states
     if not found:
-        raise NoSuchStateError(
+        raise NoEndemicStateError(
             "The model has no endemic steady state at these parameter values. Change them, or "
             'set "state" to "disease-free".',
             "state",
         )
     if not found[0].isolated:
-        raise InputError(
+        raise NoSuchStateError(
             "The endemic steady states form a continuous family, so 'endemic' does not say which "
             'is meant. Give "state" as values, or add "disease_free" to fix a conserved total.',
             "state",

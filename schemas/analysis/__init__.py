@@ -1,0 +1,1 @@
+"""The questions that are answered at once, from the linearisation alone."""

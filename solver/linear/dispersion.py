@@ -1,0 +1,178 @@
+"""The dispersion curve: the growth rate of the fastest disturbance at each wavenumber."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import brentq
+
+from solver.linear.arrays import Complexes, Parameters, Reals
+from solver.linear.bounds import root_height
+from solver.linear.characteristic import Characteristic, linearise
+from solver.linear.directions import best_angle, has_direction
+from solver.linear.factors import Plane
+from solver.linear.growth import GrowthCurve, Mode, growth_curve
+from solver.linear.scales import fastest_rate, scan_wavenumbers, wavenumber_range
+from solver.linear.spectrum import leading_roots, resolvable_height
+from solver.model.model import Model
+
+Instability = Literal[
+    "none",
+    "uniform",
+    "oscillatory",
+    "stationary-pattern",
+    "travelling-pattern",
+    "short-wave",
+    "ill-posed",
+]
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    blocks: list[Characteristic]
+    curves: list[GrowthCurve]
+    span: Span | None
+    """None for all wavenumbers."""
+
+    @property
+    def noise(self) -> float:
+        return max(curve.noise for curve in self.curves)
+
+    @property
+    def unbounded(self) -> bool:
+        return self.span is None and any(curve.unbounded for curve in self.curves)
+
+    @property
+    def peak(self) -> Mode:
+        """Its wavenumber is infinite if growth goes on rising as waves get shorter."""
+        peaks = [
+            Mode(math.inf, curve.peak.rate)
+            if self.span is None and curve.peak.wavenumber and curve.peak == curve.ends[1]
+            else curve.peak
+            for curve in self.curves
+        ]
+        top = max(peak.rate.real for peak in peaks)
+        tied = (peak for peak in peaks if peak.rate.real >= top - self.noise)
+        return min(tied, key=lambda peak: peak.wavenumber)
+
+    @property
+    def instability(self) -> Instability:
+        """The kind of the fastest-growing disturbance."""
+        peak = self.peak
+        oscillates = abs(peak.rate.imag) > 1e3 * self.noise
+        if self.unbounded:
+            return "ill-posed"
+        if peak.rate.real <= self.noise:
+            return "none"
+        if peak.wavenumber == 0:
+            return "oscillatory" if oscillates else "uniform"
+        if math.isinf(peak.wavenumber):
+            return "short-wave"
+        return "travelling-pattern" if oscillates else "stationary-pattern"
+
+    @property
+    @np.errstate(all="ignore")
+    def resolved(self) -> bool:
+        """Whether every root that could grow oscillates slowly enough to have been seen."""
+        return all(
+            root_height(block, 1j * curve.wavenumbers).max() <= resolvable_height(block)
+            for block, curve in zip(self.blocks, self.curves, strict=True)
+            if block.lag
+        )
+
+    def rates(self, wavenumbers: Reals) -> Complexes:
+        each = np.array([leading_roots(block, 1j * wavenumbers) for block in self.blocks])
+        best = np.nan_to_num(each.real, nan=np.inf).argmax(axis=0)
+        return np.array(each[best, np.arange(len(wavenumbers))])
+
+    def unstable_bands(self) -> list[Span]:
+        """The ranges of wavenumbers that grow; the last may end at infinity."""
+        pairs = zip(self.blocks, self.curves, strict=True)
+        bands: list[Span] = []
+        for low, high in sorted(band for pair in pairs for band in _bands(*pair, self.span)):
+            if bands and low <= bands[-1][1]:
+                low, high = bands[-1][0], max(high, bands.pop()[1])
+            bands.append((low, high))
+        return bands
+
+    def telling_span(self, bands: Sequence[Span]) -> Span:
+        """A range of wavenumbers that shows the curve's features."""
+        marks = [edge for band in bands for edge in band if math.isfinite(edge)]
+        humps = [curve.humps[0].wavenumber for curve in self.curves if curve.humps]
+        if not any(marks):
+            marks = [1.5 * k for k in humps] or [
+                wavenumber_range(b)[1] for b in self.blocks if b.moves
+            ]
+        return self.span or (0.0, float(f"{1.5 * max(marks, default=1.0):.2g}"))
+
+
+def dispersion(characteristic: Characteristic, span: Span | None = None) -> Dispersion:
+    blocks = characteristic.blocks()
+    return Dispersion(blocks, [growth_curve(b, _wavenumbers(b, span)) for b in blocks], span)
+
+
+def fastest_direction(
+    model: Model, parameters: Parameters, state: Reals, span: Span | None
+) -> tuple[float | None, bool]:
+    """The angle of the fastest-growing wave in two dimensions, and whether all grow alike.
+
+    If they do, it is the angle in which drift carries the wave fastest; None without drift.
+    """
+    if not has_direction(model):
+        return None, True
+
+    @cache
+    def along(angle: float) -> Dispersion:
+        return dispersion(linearise(model, parameters, state, Plane(2, angle)), span)
+
+    def growth(angle: float) -> float:
+        return math.inf if along(angle).unbounded else along(angle).peak.rate.real
+
+    noise = 100 * along(0.0).noise
+    angle = best_angle(growth, noise)
+    alike = angle is None
+    if angle is None and 0 < along(0.0).peak.wavenumber < math.inf:
+        angle = best_angle(lambda a: abs(along(a).peak.rate.imag), 1e4 * noise)
+    if angle is not None and along(angle).peak.rate.imag > noise:
+        angle -= math.pi
+    return angle, alike
+
+
+def _wavenumbers(block: Characteristic, span: Span | None) -> Reals:
+    if not block.moves:
+        return np.array([0.0, 1.0, 2.0] if span is None else np.linspace(*span, 3))
+    scan = scan_wavenumbers([block])
+    if span is None:
+        return scan
+    low, high = span
+    # A hump just inside an end needs a sample between the two.
+    close = low + (high - low) * np.array([1e-5, 1e-3, 1 - 1e-3, 1 - 1e-5])
+    return np.unique([*np.linspace(low, high, 40), *close, *scan[(scan > low) & (scan < high)]])
+
+
+def _bands(block: Characteristic, curve: GrowthCurve, span: Span | None) -> list[Span]:
+    samples = dict(zip(curve.wavenumbers.tolist(), curve.rates.tolist(), strict=True))
+    samples |= {hump.wavenumber: hump.rate for hump in curve.humps}
+    wavenumbers = sorted(samples)
+    floor = 1e-13 * fastest_rate(block)
+    growing = [samples[k].real > curve.noise + 1e-14 * abs(samples[k]) for k in wavenumbers]
+
+    def growth(wavenumber: float) -> float:
+        return float(leading_roots(block, np.array([1j * wavenumber]))[0].real)
+
+    def edge(inside: float, outside: float) -> float:
+        if not growth(outside) < -floor:
+            return outside
+        return float(brentq(growth, inside, outside, xtol=1e-13 * max(inside, outside)))
+
+    edges = [wavenumbers[0]] if growing[0] else []
+    for index in np.flatnonzero(np.diff(growing)):
+        pair = wavenumbers[index : index + 2]
+        edges.append(edge(*(pair if growing[index] else pair[::-1])))
+    if growing[-1]:
+        edges.append(math.inf if span is None else span[1])
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -1,0 +1,96 @@
+"""Finding every root in a box: Newton's method, with halving until the count agrees."""
+
+import numpy as np
+
+from solver.heartbeat import heartbeat
+from solver.linear.arrays import Complexes
+from solver.linear.contour import Box, winding_around, winding_number
+from solver.linear.sections import Section
+from solver.linear.spectrum import newton
+
+MAX_ROOTS = 4000
+_MAX_BOXES = 600
+_RING = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
+# Round-off splits a double root by about the square root of the machine's precision.
+_SAME = 2e-7
+
+
+class RootSearch:
+    def __init__(self, section: Section) -> None:
+        self.section = section
+        self._roots: Complexes = np.zeros(0, complex)
+        self._multiplicities = np.zeros(0, int)
+
+    @property
+    def roots(self) -> Complexes:
+        """Those found so far, each as often as its multiplicity."""
+        return np.repeat(self._roots, self._multiplicities)
+
+    def start_from(self, starts: Complexes) -> None:
+        section = self.section
+        found = newton(lambda z, _: section.log_slope(z), starts, section.scale)
+        found = found[np.isfinite(found)]
+        for pole in section.poles:  # Newton's steps are short at a pole too.
+            found = found[np.abs(found - pole) > 1e-9 * abs(pole)]
+        if section.is_real:
+            found = np.where(np.abs(found.imag) < self._blur(found) / 2, found.real, found)
+            found = np.column_stack([found, found.conj()]).ravel()
+        known = len(self._roots)
+        for root in found:
+            if not (np.abs(self._roots - root) <= self._blur(root)).any():
+                self._roots = np.append(self._roots, root)
+        self._multiplicities = np.append(
+            self._multiplicities, [1] * (len(self._roots) - known)
+        ).astype(int)
+        if len(self._roots) > known:
+            self._measure_multiplicities(known)
+
+    def fill(self, whole: Box) -> bool:
+        """Find the roots in a box. True if their number is what the argument principle counts."""
+        total = self._count(whole)
+        if total is None or total > MAX_ROOTS:
+            return False
+        pending: list[tuple[Box, int | None]] = [(whole, total)]
+        for _ in range(_MAX_BOXES):
+            if not pending or whole.holds(self.roots).sum() >= total:
+                break
+            box, count = pending.pop(0)
+            missing = (count or 0) - box.holds(self.roots).sum()
+            if missing > 0:
+                across, up = np.linspace(0.1, 0.9, 3), np.linspace(0.02, 0.98, 3 + 2 * missing)
+                self.start_from(box.at(across[:, None], up).ravel())
+            if count is None or box.holds(self.roots).sum() < count:
+                pending += [(half, self._count(half)) for half in box.halves()]
+        return bool(whole.holds(self.roots).sum() == total)
+
+    def _blur(self, roots: Complexes) -> Complexes:
+        return np.array(_SAME * np.abs(roots) + 1e-13 * self.section.scale)
+
+    def _count(self, box: Box) -> int | None:
+        heartbeat()
+        counts = [winding_number(self.section, box)]
+        for pole, power in self.section.poles.items():
+            if box.holds(complex(pole)):
+                # As close as round-off allows, which is where the factor has grown a millionfold.
+                radius = min([abs(pole) * 1e-6 ** (1 / power), *np.abs(self._roots - pole) / 2])
+                around = winding_around(self.section, pole, radius)
+                counts.append(None if around is None else -around)
+        return None if None in counts else sum(count or 0 for count in counts)
+
+    def _measure_multiplicities(self, first: int) -> None:
+        """Moments of the log slope round a root count those there, and give their exact centre."""
+        new = self._roots[first:]
+        gaps = np.abs(new[:, None] - np.concatenate([self._roots, list(self.section.poles)]))
+        nearest = np.where(gaps > 0, gaps, np.inf).min(axis=1)
+        radius = np.minimum(1e3 * self._blur(new).real + 1e-7 * self.section.scale, nearest / 8)
+        offsets = radius[:, None] * _RING
+        slopes = self.section.log_slope(new[:, None] + offsets)
+        count, total, square = ((slopes * offsets**power).mean(axis=1) for power in (1, 2, 3))
+        spread = np.sqrt(np.abs(square / count - (total / count) ** 2))
+        whole = np.abs(count - count.real.round()) < 0.01
+        multiple = whole & (count.real > 1.5) & (spread <= self._blur(new).real)
+        self._multiplicities[first:][multiple] = count.real[multiple].round()
+        shift = np.where(
+            self.section.is_real & (new.imag == 0), (total / count).real, total / count
+        )
+        new[multiple] += shift[multiple]

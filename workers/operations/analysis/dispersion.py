@@ -1,0 +1,92 @@
+"""Growth rate against wavenumber."""
+
+import math
+
+import numpy as np
+
+from schemas.analysis.dispersion import (
+    Band,
+    DispersionCurve,
+    DispersionRequest,
+    DispersionResult,
+    Peak,
+)
+from solver.limits import SolverLimits
+from solver.linear import dispersion as solver
+from solver.linear.characteristic import linearise
+from solver.linear.factors import Plane
+from solver.linear.steady import choose_state
+from workers.operations.analysis.common import (
+    degrees,
+    finite,
+    named,
+    plane_of,
+    state_choice,
+    wave_figures,
+    within_float_range,
+)
+from workers.operations.contract import Analysis
+from workers.operations.models import provenance, resolve
+
+
+@within_float_range
+def dispersion(request: DispersionRequest, limits: SolverLimits) -> DispersionResult:
+    model, parameters = resolve(request, limits)
+    state = choose_state(model, parameters, state_choice(request))
+    span = None if request.range is None else (request.range[0], request.range[1])
+    plane, angle, warnings = plane_of(request), request.angle, []
+    if request.dimensions == 2 and angle is None:
+        best, alike = solver.fastest_direction(model, parameters, state, span)
+        plane, angle = Plane(2, best or 0.0), degrees(best)
+        if alike and best is not None:
+            warnings.append("Waves grow alike in all directions; along this one they move fastest.")
+    found = solver.dispersion(linearise(model, parameters, state, plane), span)
+    bands = found.unstable_bands()
+    return DispersionResult(
+        **provenance(model, parameters),
+        state=named(model, state),
+        instability=found.instability,
+        peak=None if found.unbounded else _peak(found),
+        unstable_bands=[Band(low=low, high=finite(high)) for low, high in bands],
+        angle=angle,
+        curve=_curve(found, found.telling_span(bands), request.points),
+        warnings=warnings + _warnings(found),
+    )
+
+
+def _peak(found: solver.Dispersion) -> Peak:
+    peak = found.peak
+    return Peak(
+        **wave_figures(peak.wavenumber, peak.rate),
+        growth_rate=peak.rate.real,
+        frequency=finite(-peak.rate.imag) if math.isfinite(peak.wavenumber) else None,
+    )
+
+
+def _curve(found: solver.Dispersion, span: solver.Span, points: int) -> DispersionCurve:
+    wavenumbers = np.linspace(*span, points)
+    rates = found.rates(wavenumbers)
+    frequencies = np.where(np.isnan(rates), np.nan, -rates.imag)
+    return DispersionCurve(
+        wavenumber=wavenumbers.tolist(),
+        growth_rate=list(map(finite, rates.real)),
+        frequency=list(map(finite, frequencies)),
+        phase_speed=list(map(finite, frequencies / wavenumbers)),
+    )
+
+
+def _warnings(found: solver.Dispersion) -> list[str]:
+    warnings = []
+    if found.unbounded:
+        warnings.append("The model is ill-posed: the shorter a wave, the faster it grows.")
+    elif found.span is not None and found.peak.wavenumber in set(found.span) - {0}:
+        warnings.append("The peak is at an end of the range, so faster growth lies outside it.")
+    if not found.resolved:
+        warnings.append(
+            "The delay is so long that the fastest oscillations were not resolved, and growth may "
+            "be understated. /v1/analysis/roots counts the roots at any one wavenumber."
+        )
+    return warnings
+
+
+DISPERSION = Analysis(DispersionRequest, DispersionResult, dispersion)
