@@ -84,7 +84,7 @@ def _write(expr: Expr, args: list[str]) -> str:
         case "+" | "-":
             return f"{held(0, SUM)} {expr.kind} {factor(1)}"
         case "*":
-            sign = r" \cdot " if args[1][0].isdigit() else r"\,"
+            sign = r" \cdot " if factor(1)[0].isdigit() else r"\,"
             return held(0, PRODUCT) + sign + factor(1)
         case "/":
             return rf"\frac{{{args[0]}}}{{{args[1]}}}"
