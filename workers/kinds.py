@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from schemas.job import JobKind
+from workers.operations.analysis import ANALYSES as ANALYSES
 from workers.operations.contract import Analysis, JobOperation
-
-ANALYSES: Mapping[str, Analysis[Any]] = {}
 
 JOB_OPERATIONS: Mapping[JobKind, JobOperation[Any]] = {}
 
