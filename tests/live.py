@@ -8,12 +8,14 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 
 ROOT = Path(__file__).parents[1]
 EPIWAVE = (sys.executable, "-m", "service")
@@ -87,6 +89,14 @@ class Client(httpx.Client):
     def run(self, route, request):
         """The JSON result of a job that must succeed."""
         return self.result(self.finish(route, request))
+
+    def metric(self, name, **labels):
+        """The sum of the samples that have these labels."""
+        families = text_string_to_metric_families(self.get("/metrics").text)
+        samples = [sample for family in families for sample in family.samples]
+        return sum(
+            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
+        )
 
 
 class Process:
@@ -192,6 +202,15 @@ class Deployment:
         self._clients.append(Client(process.expect(r"epiwave is at (\S+) ")[1], **options))
         self._clients[-1].get("/healthz").raise_for_status()
         return self._clients[-1]
+
+
+@contextmanager
+def temporary_deployment(**settings):
+    with (
+        tempfile.TemporaryDirectory(prefix="epiwave-") as folder,
+        Deployment(Path(folder), **settings) as deployment,
+    ):
+        yield deployment
 
 
 def _embedded_binary():

@@ -1,6 +1,7 @@
 """One attempt at one part of a job: its folder, its checkpoints and its files in the store."""
 
 import logging
+import math
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
@@ -19,6 +20,8 @@ log = logging.getLogger(__name__)
 
 WORK_PER_CHECKPOINT = 20
 """Checkpoints are spaced out so that storing them takes at most one part in this many."""
+TURN_SECONDS = 2
+"""How often a sweep's batch keeps what it has done, and looks whether other jobs wait."""
 
 
 class Attempt:
@@ -36,7 +39,7 @@ class Attempt:
         self.watch = lease.watch
         self._lease = lease
         self._context = context
-        self._interval = settings.checkpoint_seconds
+        self._interval = min(settings.checkpoint_seconds, TURN_SECONDS if claim.batch else math.inf)
         self._next_checkpoint = time.monotonic() + self._interval
         self._stored = dict(claim.checkpoint)
 
@@ -59,9 +62,12 @@ class Attempt:
         return self._lease.closing_since is not None or time.monotonic() > self._next_checkpoint
 
     def checkpoint(self, names: Sequence[str]) -> None:
+        """A sweep's batch gives way here to other jobs, so that a sweep cannot starve them."""
         started = time.monotonic()
         try:
             self._keep(names)
+            if self.claim.batch and self.claim.others_wait():
+                raise HandBack(urgent=False)
         except (LedgerDownError, StoreDownError) as error:
             log.warning("checkpoint put off: %s", error)
         now = time.monotonic()

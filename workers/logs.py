@@ -30,7 +30,7 @@ def redact(text: str, secrets: Sequence[str]) -> str:
     return text
 
 
-class _Formatter(logging.Formatter):
+class Formatter(logging.Formatter):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._secrets = settings.secrets()
@@ -56,7 +56,7 @@ class _Formatter(logging.Formatter):
 def configure_logging(settings: Settings) -> None:
     """Our own lines at the chosen level; from libraries, warnings and worse."""
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Formatter(settings))
+    handler.setFormatter(Formatter(settings))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     for package in ("service", "workers", "solver"):

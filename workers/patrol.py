@@ -49,13 +49,13 @@ def patrolling(settings: Settings, ledger: Connection, store: Store) -> Iterator
     """Two threads, so that a slow store never delays recovery."""
     seconds = settings.lease_seconds / ROUNDS_PER_LEASE
     with (
-        repeating(partial(_recover, ledger), seconds),
+        repeating(partial(recover, ledger), seconds),
         repeating(partial(_tidy, ledger, store), seconds),
     ):
         yield
 
 
-def _recover(ledger: Connection) -> None:
+def recover(ledger: Connection) -> None:
     silence = worker_lost("the worker stopped answering: it was killed, frozen or cut off")
     ledger.call("patrol", queues=[URGENT_QUEUE, NORMAL_QUEUE], error=silence.model_dump_json())
 

@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 RETRY_SECONDS = 0.25
+STORE_PATIENCE_LEASES = 8
+"""How long a finished result waits for a store that is away, before the attempt is given up."""
 
 
 class Runner:
@@ -93,13 +95,24 @@ class Runner:
             with watched_by(lease.watch):
                 output = _compute(attempt)
             try:
-                self._store.put(output, key)
+                self._store_patiently(output, key, lease)
             except OSError:
                 self._discard(key)
                 raise
         finally:
             self._scratch.remove(holder)
         return key
+
+    def _store_patiently(self, output: Path, key: str, lease: Lease) -> None:
+        deadline = time.monotonic() + STORE_PATIENCE_LEASES * self._settings.lease_seconds
+        while True:
+            try:
+                return self._store.put(output, key)
+            except StoreDownError:
+                if time.monotonic() > deadline:
+                    raise
+            time.sleep(RETRY_SECONDS)
+            lease.watch(None)
 
     def _discard(self, key: str) -> None:
         with suppress(OSError):

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -14,6 +14,7 @@ from pydantic import (
     Field,
     PositiveFloat,
     PositiveInt,
+    TypeAdapter,
     with_config,
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -82,12 +83,21 @@ def _redis_address(url: str) -> str:
     return url
 
 
-def _positive(limits: Limits) -> Limits:
-    for name, value in asdict(limits).items():
-        if not 0 < value < 1e18:
-            raise ValueError(f"{name} must be positive and finite")
-    return limits
+def _store_address(url: str) -> str:
+    if "://" in url and not url.startswith(("file://", "s3://")):
+        raise ValueError("it must be a folder, file://FOLDER or s3://BUCKET/PREFIX")
+    return url
 
+
+def _known_limits(given: object) -> object:
+    """Read as floats, so that 2e10 will do for a number of bytes."""
+    if not isinstance(given, dict):
+        return given
+    known = {field.name for field in fields(Limits)}
+    return _POSITIVE.validate_python({name: given[name] for name in given.keys() & known})
+
+
+_POSITIVE = TypeAdapter(dict[str, Annotated[float, Field(gt=0, lt=1e18)]])
 
 Words = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
 Folder = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
@@ -112,7 +122,9 @@ class Settings(BaseSettings):
     redis_url: Annotated[str, AfterValidator(_redis_address)] | None = Field(
         default=None, repr=False
     )
-    store_url: str | None = Field(default=None, repr=False)
+    store_url: Annotated[str, AfterValidator(_store_address)] | None = Field(
+        default=None, repr=False
+    )
 
     api_keys: Annotated[Words, AfterValidator(_hard_to_guess)] = Field(default=(), repr=False)
     allow_open_access: bool = False
@@ -123,7 +135,7 @@ class Settings(BaseSettings):
     threads: PositiveInt | None = None
     lease_seconds: float = Field(default=15, ge=1)
     checkpoint_seconds: PositiveFloat = 10
-    limit: Annotated[Limits, AfterValidator(_positive)] = Limits()
+    limit: Annotated[Limits, BeforeValidator(_known_limits)] = Limits()
 
     log_format: Literal["json", "text"] = "json"
     log_level: Annotated[

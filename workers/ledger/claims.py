@@ -48,6 +48,10 @@ class Claim:
         """Queue the part again, without counting this attempt as lost."""
         return self._write("hand_back", progress=progress, urgent=urgent)
 
+    def others_wait(self) -> bool:
+        """Whether another job waits for a slot."""
+        return bool(self.ledger.call("others_wait", id=self.job_id))
+
     def batch_outputs(self) -> Iterator[str | Failure]:
         """For each batch in order, its key in the store or why it has none."""
         for first in range(1, self.batches + 1, BATCHES_PER_CALL):

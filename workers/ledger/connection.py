@@ -54,7 +54,7 @@ class Connection:
     def endings(self) -> Iterator[str | None]:
         """Ids of jobs as they end, and None after each short pause."""
         try:
-            with self._redis.pubsub(ignore_subscribe_messages=True) as channel:  # type: ignore[no-untyped-call]
+            with self._redis.pubsub(ignore_subscribe_messages=True) as channel:
                 channel.subscribe("epiwave:ended")
                 while True:
                     message = channel.get_message(timeout=0.2)

@@ -278,6 +278,12 @@ function operations.hand_back()
   return true
 end
 
+function operations.others_wait()
+  for _, name in ipairs(call('ZRANGE', 'waiting', 0, CHUNK)) do
+    if string.match(name, '^[^/]*') ~= args.id then return true end
+  end
+end
+
 function operations.holds()
   local part = load(args.name)
   return part and part.state == 'running' and part.holder == args.holder or false

@@ -114,13 +114,17 @@ class ObjectStore:
     def __init__(self, url: str, secret_texts: list[str]) -> None:
         self._secrets = secret_texts
         try:
-            self._files, root = fsspec.url_to_fs(url, use_listings_cache=False)
+            self._files, root = fsspec.url_to_fs(
+                url, use_listings_cache=False, config_kwargs={"retries": {"max_attempts": 1}}
+            )
         except ImportError as error:
             raise ValueError("S3 storage needs the extra: install epiwave[s3].") from error
         self._root = root.rstrip("/")
+        # Callers retry for themselves, and a route should say quickly that the store is away.
+        self._files.retries = 2
 
     def put(self, source: Path, key: str) -> None:
-        with self._translating_errors():
+        with self._translating_errors(writing=True):
             self._files.put_file(str(source), self._path(key))
 
     def get(self, key: str, target: Path) -> None:
@@ -146,20 +150,21 @@ class ObjectStore:
         self.remove(key for key in keys if key != keep)
 
     def check(self) -> None:
-        with self._translating_errors():
+        with self._translating_errors(writing=True):
             self._files.pipe_file(self._path(".probe"), b"epiwave")
 
     def _path(self, key: str) -> str:
         return f"{self._root}/{key}"
 
     @contextmanager
-    def _translating_errors(self) -> Iterator[None]:
+    def _translating_errors(self, writing: bool = False) -> Iterator[None]:
         """Each storage library has exceptions of its own, with no common base."""
         try:
             yield
-        except FileNotFoundError:
-            raise
         except Exception as error:
+            # In writing, what is not found is the bucket.
+            if isinstance(error, FileNotFoundError) and not writing:
+                raise
             if type(error) is OSError and error.errno in NO_ROOM:
                 raise
             raise StoreDownError(redact(str(error), self._secrets)) from error

@@ -1,7 +1,6 @@
 """Running one batch of a sweep. Its output has one point on each line, as JSON."""
 
 import json
-import time
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -10,13 +9,9 @@ from schemas.problem import Failure
 from solver.heartbeat import heartbeat, watched_by
 from workers.attempt import Attempt
 from workers.failures import describe
-from workers.lease import HandBack
 from workers.ledger.connection import LedgerDownError
 from workers.operations.contract import JobOperation
 from workers.sweeps.grid import Sweep, stored_plan
-
-TURN_SECONDS = 2
-"""After this long, a batch keeps what it has done and lets waiting jobs go first."""
 
 
 def run_batch(attempt: Attempt) -> Path:
@@ -39,17 +34,15 @@ def point_line(values: dict[str, float], answer: BaseModel) -> bytes:
 
 def _analyse(sweep: Sweep, indices: range, attempt: Attempt) -> list[bytes]:
     lines = [line for kept in attempt.workspace.iterdir() for line in _lines(kept)]
-    turn_ends = time.monotonic() + TURN_SECONDS
     for index in indices[len(lines) :]:
         # An analysis's own fraction done is not the batch's.
         with watched_by(lambda _: attempt.watch(None)):
             lines.append(_point(sweep, index, attempt))
         heartbeat(len(lines) / len(indices))
-        if len(lines) < len(indices) and time.monotonic() > turn_ends:
+        if len(lines) < len(indices) and attempt.checkpoint_due():
             name = f"first-{len(lines)}.jsonl"
             (attempt.workspace / name).write_bytes(b"".join(lines))
             attempt.checkpoint([name])
-            raise HandBack(urgent=False)
     return lines
 
 

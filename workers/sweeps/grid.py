@@ -84,7 +84,7 @@ def _replaced(document: Any, path: list[str], value: float, name: str) -> Any:
 
 
 def plan(request: SweepRequest, limits: Limits) -> Sweep:
-    vary = canonical_keys(request.vary, "vary")
+    vary = dict(zip(_axis_names(request), request.vary.values(), strict=True))
     size = math.prod(map(_count, vary.values()))
     if size > limits.sweep_points:
         excess = f"The sweep has {size:,} points" if size < 10**15 else "The sweep is vast"
@@ -94,6 +94,15 @@ def plan(request: SweepRequest, limits: Limits) -> Sweep:
         base["parameters"] = canonical_keys(base["parameters"], "request.parameters")
     operation = OPERATIONS[request.task]
     return Sweep(request.task, operation, base, {k: _values(k, v) for k, v in vary.items()})
+
+
+def _axis_names(request: SweepRequest) -> list[str]:
+    parameters = {name: None for name in request.vary if not name.startswith(REQUEST_FIELD)}
+    spelt = dict(zip(parameters, canonical_keys(parameters, "vary"), strict=True))
+    names = [spelt.get(name, name) for name in request.vary]
+    if len({tuple(path_of(name)) for name in names}) < len(names):
+        raise InputError("One parameter is varied twice.", "vary")
+    return names
 
 
 @lru_cache(maxsize=4)

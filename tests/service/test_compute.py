@@ -1,0 +1,72 @@
+"""Turns and budgets, with work whose length the test controls."""
+
+import asyncio
+import threading
+import time
+
+import pytest
+from fastapi import Request
+from starlette.requests import ClientDisconnect
+
+from service.compute import Computer
+from solver.errors import LimitError
+from solver.heartbeat import heartbeat
+
+
+def client(gone=False):
+    async def receive():
+        if not gone:
+            await asyncio.Future()
+        return {"type": "http.disconnect"}
+
+    return Request({"type": "http"}, receive)
+
+
+def spin(until):
+    while not until():
+        heartbeat()
+
+
+def test_a_solver_cannot_swallow_the_end_of_its_budget():
+    def stubborn():
+        while True:
+            try:
+                heartbeat()
+            except Exception:
+                continue
+
+    with pytest.raises(LimitError, match=r"analysis_seconds = 0\.01\..*sweep"):
+        asyncio.run(Computer(0.01).run(stubborn, client()))
+
+
+def test_a_short_query_passes_any_number_of_long_ones():
+    async def race():
+        computer, done = Computer(60), threading.Event()
+        long = [computer.run(lambda: spin(done.is_set), client()) for _ in range(8)]
+        await asyncio.wait_for(asyncio.gather(*long, computer.run(done.set, client())), 30)
+        return done.is_set()
+
+    assert asyncio.run(race())
+
+
+def test_a_query_that_blocks_does_not_hold_its_lane():
+    async def race():
+        computer, done = Computer(60), threading.Event()
+        blocked = computer.run(lambda: done.wait(30), client())
+        return await asyncio.gather(blocked, computer.run(done.set, client()))
+
+    assert asyncio.run(race()) == [True, None]
+
+
+def test_work_stops_when_its_client_has_gone():
+    stopped, deadline = threading.Event(), time.monotonic() + 60
+
+    def work():
+        try:
+            spin(lambda: time.monotonic() > deadline)
+        finally:
+            stopped.set()
+
+    with pytest.raises(ClientDisconnect):
+        asyncio.run(Computer(600).run(work, client(gone=True)))
+    assert stopped.wait(30)
