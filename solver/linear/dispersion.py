@@ -50,7 +50,7 @@ class Dispersion:
     def peak(self) -> Mode:
         """Its wavenumber is infinite if growth goes on rising as waves get shorter."""
         peaks = [
-            Mode(math.inf, curve.peak.rate)
+            Mode(math.inf, curve.limit)
             if self.span is None and curve.peak.wavenumber and curve.peak == curve.ends[1]
             else curve.peak
             for curve in self.curves

@@ -50,6 +50,13 @@ class GrowthCurve:
         return bool(elsewhere.size and elsewhere[-1] < growth[-1])
 
     @property
+    def limit(self) -> complex:
+        """For a curve over all wavenumbers: the rate of ever shorter waves, by Aitken's rule."""
+        first, second = np.diff(self.rates.real[-3:])
+        settling = abs(second) < 0.5 * abs(first)
+        return complex(self.rates[-1] + (second**2 / (first - second) if settling else 0.0))
+
+    @property
     def unbounded(self) -> bool:
         """For a curve over all wavenumbers: whether short waves grow ever faster."""
         growth = self.rates.real

@@ -48,7 +48,7 @@ def scan_wavenumbers(blocks: Sequence[Characteristic]) -> Reals:
     ranges = [wavenumber_range(block) for block in blocks if block.moves] or [(1.0, 1.0)]
     low, high = min(r[0] for r in ranges) / _MARGIN, max(r[1] for r in ranges) * _MARGIN
     count = min(math.ceil(_PER_DECADE * math.log10(high / low)), 400)
-    parts = [np.zeros(1), np.geomspace(low, high, count), high * np.array([3.0, 10.0, 30.0])]
+    parts = [np.zeros(1), np.geomspace(low, high, count), high * np.array([3.0, 9.0, 27.0])]
     # A top hat's transform goes on oscillating, with a period of about 3.5/ell.
     kernels = {f for block in blocks for term in block.terms for f in term.kernels}
     parts += [np.arange(2, 60, 0.4) / f.extent for f in kernels if f.kind.startswith("tophat")]

@@ -140,6 +140,7 @@ def newton(
         if not going.any():
             break
         active, points = active[going], points[going]
+    roots[np.abs(roots) < 1e-18 * scale + 1e-140] = 0
     return roots
 
 
@@ -183,6 +184,17 @@ def _promising_starts(block: Characteristic, exponents: Any) -> Complexes:
         return best
     # A very short delay swamps the estimates with round-off, and drift outruns them.
     frozen = np.linalg.eigvals(-block.matrix(0.0, exponents))
-    beside = [best[:, :1].real + 1j * frozen.imag] if block.drifts else []
     tiny = np.abs(frozen).min() * block.lag < 1e-4
+    beside = _drifting_starts(block, exponents) if block.drifts else []
     return np.hstack([best, *beside, *([frozen] if tiny else [])])
+
+
+def _drifting_starts(block: Characteristic, exponents: Any) -> list[Complexes]:
+    """Round each root of the undelayed part, over a whole turn of the delay's phase."""
+    matrices = block.by_memory(exponents)
+    centres = np.linalg.eigvals(matrices[0])
+    feedback = np.abs(matrices[1:]).sum(axis=(0, -1)).max(axis=-1, keepdims=True)
+    # Where the delayed terms, growing leftward as exp(-rate*lag), catch up with the rest.
+    balance = np.log(feedback / (np.abs(centres.real) + 1 / block.lag) + 1e-300) / block.lag
+    real = np.maximum(centres.real, balance)
+    return [real + 1j * (centres.imag + turn / block.lag) for turn in (-3, -1.5, 0, 1.5, 3)]

@@ -34,16 +34,8 @@ def uniform_stability(model: Model, parameters: Parameters, state: Reals) -> Sta
         blocks = linearise(model, parameters, state).blocks()
     except NotDifferentiableError as error:
         return Stability(False if _explodes(model, parameters, state) else None, reason=str(error))
-    absent = infected_flags(model) & (not state[infected_flags(model)].any())
-    families = len(conservation_laws(model, parameters, among=~absent, empty=absent))
-    rates, complete = [], True
-    for block in blocks:
-        found = temporal_roots([block], 0.0, families + 1)
-        rates += [_without_round_off(rate, block) for rate in found.values]
-        complete &= found.complete
-    neutral = min(families, rates.count(0))
-    for _ in range(neutral):
-        rates.remove(0)
+    roots, neutral, complete = telling_roots(model, parameters, state, blocks)
+    rates = [_without_round_off(*root) for root in roots]
     rate = max(rates, key=lambda z: (z.real, z.imag), default=None)
     if rate is not None and rate.real > 0:
         return Stability(False, rate, neutral)
@@ -53,6 +45,22 @@ def uniform_stability(model: Model, parameters: Parameters, state: Reals) -> Sta
         reason = "A root lies on the imaginary axis, so the nonlinear terms decide."
         return Stability(None, rate, neutral, reason)
     return Stability(True, rate, neutral)
+
+
+def telling_roots(
+    model: Model, parameters: Parameters, state: Reals, blocks: list[Characteristic]
+) -> tuple[list[tuple[complex, Characteristic]], int, bool]:
+    """Each block's first uniform roots, less one zero for each conserved total.
+
+    Also the number left out, and whether the rest are confirmed to be rightmost.
+    """
+    absent = infected_flags(model) & (not state[infected_flags(model)].any())
+    totals = len(conservation_laws(model, parameters, among=~absent, empty=absent))
+    found = [(temporal_roots([block], 0.0, totals + 1), block) for block in blocks]
+    roots = [(complex(rate), block) for each, block in found for rate in each.values]
+    roots.sort(key=lambda root: (_without_round_off(*root) != 0, abs(root[0])))
+    neutral = min(totals, sum(_without_round_off(*root) == 0 for root in roots))
+    return roots[neutral:], neutral, all(each.complete for each, _ in found)
 
 
 def invasion_rate(model: Model, parameters: Parameters, state: Reals) -> float:

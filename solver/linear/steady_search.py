@@ -5,9 +5,10 @@ close to linear over many orders of magnitude, whatever the units, and keeps eve
 States with empty classes are sought separately, for each set of classes that can stay empty.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, repeat
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class SteadySearch:
         self._model, self._parameters, self._totals = model, parameters, totals
         self._size = len(model.variables)
         self._found: list[Zero] = []
+        self._basins: list[float] = []
         self.exhaustive = True
         """False if there were too many sets of classes that can stay empty to try them all."""
 
@@ -115,7 +117,7 @@ class SteadySearch:
                 self._record(states[:, solved], jacobian[solved])
             going = ~solved & (length > 1e-13) & (radius > 1e-2) & np.isfinite(error)
             going &= (np.abs(np.log(states + (states == 0))) < _LOG_RANGE).all(axis=0)
-            going &= ~self._known(states, 1e-3 * (length < 1e-2))
+            going &= ~(self._known(states, self._basins) & (length < 1e-2))
             if not going.any():
                 return
             states, radius, previous = states[:, going], radius[going], error[going]
@@ -139,9 +141,9 @@ class SteadySearch:
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         return up @ stocks + down @ stocks[::-1] + levels, up @ slopes + down @ slopes[:, ::-1]
 
-    def _known(self, states: Reals, tolerance: Reals | float) -> Flags:
+    def _known(self, states: Reals, tolerances: Iterable[float]) -> Flags:
         known = np.zeros(states.shape[1], bool)
-        for zero in self._found:
+        for zero, tolerance in zip(self._found, tolerances, strict=False):
             values = zero.values[:, None]
             known |= (np.abs(states - values) <= tolerance * values).all(axis=0)
         return known
@@ -153,7 +155,7 @@ class SteadySearch:
         if (emptied != states).any():
             steady = np.abs(self._system(emptied)[0]).max(axis=1) < 1e-10
             states = np.where(steady, emptied, states)
-        while (fresh := np.flatnonzero(~self._known(states, 1e-6))).size:
+        while (fresh := np.flatnonzero(~self._known(states, repeat(1e-6)))).size:
             state, jacobian = states[:, fresh[0]], jacobians[fresh[0]]
             states, jacobians = states[:, fresh[1:]], jacobians[fresh[1:]]
             present = state > 0
@@ -162,6 +164,8 @@ class SteadySearch:
             twins = (not z.isolated and ((z.values > 0) == present).all() for z in self._found)
             if isolated or not any(twins):
                 self._found.append(Zero(state, isolated))
+                # Near a fold the Jacobian is nearly singular, and the twin state as near.
+                self._basins.append(min(1e-3, 0.1 * singular.min(initial=1.0)))
 
 
 def _gauss_newton_step(residual: Reals, jacobian: Reals) -> Reals:

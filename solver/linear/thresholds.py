@@ -10,15 +10,13 @@ import numpy as np
 from solver.errors import InputError
 from solver.linear.arrays import Parameters, Reals
 from solver.linear.characteristic import Characteristic, NotDifferentiableError, linearise
-from solver.linear.conservation import conservation_laws
 from solver.linear.crossings import Crossing, Growth, SignChanges
 from solver.linear.directions import best_angle, has_direction
 from solver.linear.factors import Plane
 from solver.linear.growth import growth_curve
-from solver.linear.roots import temporal_roots
 from solver.linear.scales import fastest_rate, wavenumber_range
 from solver.linear.spectrum import leading_roots
-from solver.linear.stability import NEUTRAL
+from solver.linear.stability import NEUTRAL, telling_roots
 from solver.linear.steady import NoSuchStateError, StateChoice, choose_state, invasion_gap
 from solver.model.model import Model
 from solver.model.parameters import bind_parameters
@@ -116,18 +114,11 @@ class ParameterScan:
     def _uniform(self, value: float) -> Growth | None:
         if (found := self._state(value)) is None:
             return None
-        parameters, _, blocks = found
-        modes = []
-        for block in blocks:
-            scale, rates = fastest_rate(block), [_leading(block, 0.0)]
-            if abs(rates[0]) <= NEUTRAL * scale and (
-                laws := len(conservation_laws(self._model, parameters))
-            ):
-                # The root of a conserved total stays at zero, and would hide the others.
-                roots = temporal_roots([block], 0.0, laws + 1).values
-                rates = list(roots[np.abs(roots) > NEUTRAL * scale])
-            modes += [Growth(complex(rate), scale) for rate in rates if scale]
-        return _fastest(modes)
+        roots = [(_leading(block, 0.0), block) for block in found[2]]
+        # The root of a conserved total stays at zero, and would hide the others.
+        if any(abs(rate) <= NEUTRAL * fastest_rate(block) for rate, block in roots):
+            roots = telling_roots(self._model, *found)[0]
+        return _fastest([Growth(rate, fastest_rate(block)) for rate, block in roots])
 
     def _pattern(self, value: float) -> Growth | None:
         if (found := self._state(value)) is None:
@@ -176,7 +167,7 @@ def _humps(block: Characteristic) -> list[Growth]:
         return []
     modes = [Growth(hump.rate, scale, hump.wavenumber) for hump in curve.humps]
     if curve.rises_at_end:
-        modes.append(Growth(math.inf if curve.unbounded else curve.ends[1].rate, scale, math.inf))
+        modes.append(Growth(math.inf if curve.unbounded else curve.limit, scale, math.inf))
     if abs(curve.rates[0]) <= curve.noise and block.size > 1:
         # Beside a conserved total the longest waves grow first, before any hump can be seen.
         long = 1e-3 * wavenumber_range(block)[0]

@@ -1,0 +1,171 @@
+import math
+
+import numpy as np
+import pytest
+
+from solver.errors import InputError
+from tests.analyses import approx, ask, draws, typed
+
+
+def column(found, name):
+    return [endemic.state[name] for endemic in found.endemic]
+
+
+@draws(10)
+def test_seir_in_any_units(draw):
+    N, sigma, gamma, mu = draw(1e-3, 1e10), draw(0.1, 100), draw(0.1, 100), draw(1e-5, 0.1)
+    r0 = 1 + draw(1e-4, 50)
+    beta = r0 * (sigma + mu) * (gamma + mu) / sigma / N
+    equations = {
+        "S": "mu*(N - S) - beta*S*I",
+        "E": "beta*S*I - (sigma + mu)*E",
+        "I": "sigma*E - (gamma + mu)*I",
+        "R": "gamma*I - mu*R",
+    }
+    found = ask(
+        "equilibria",
+        typed(equations, "E I", {"S": "N"}, N=N, sigma=sigma, gamma=gamma, mu=mu, beta=beta),
+    )
+    assert found.r0 == approx(r0, rel=1e-12)
+    assert column(found, "S") == approx([N / r0], rel=1e-10)
+    assert column(found, "I") == approx([mu * (r0 - 1) / beta], rel=1e-9, abs=0)
+    assert (found.disease_free.stable, found.endemic[0].stable) == (False, True)
+
+
+@draws(10)
+def test_both_states_near_a_fold(draw):
+    delta, excess = draw(1e-3, 10), draw(1e-7, 1e3)
+    load = 1 + 1 / delta
+    found = ask(
+        "equilibria", "sirs-contact-nonlinear", {"beta": 4 * load * (1 + excess), "delta": delta}
+    )
+    gap = math.sqrt(excess / (1 + excess))
+    assert column(found, "i") == approx(
+        [(1 + gap) / 2 / load, (1 - gap) / 2 / load], rel=1e-8, abs=0
+    )
+    assert found.endemic[1].stable is False
+
+
+@draws(8)
+def test_many_states_of_one_equation(draw):
+    levels = np.cumprod([draw(1e-4, 1e4), *(draw(1.05, 20) for _ in range(4))])[::-1]
+    product = "*".join(f"(1 - u/{level!r})" for level in levels.tolist())
+    found = ask("equilibria", typed({"u": f"u*{product}"}))
+    assert column(found, "u") == approx(list(levels), rel=1e-8)
+    assert [endemic.stable for endemic in found.endemic] == [True, False, True, False, True]
+
+
+@draws(8)
+def test_backward_bifurcation_with_saturated_treatment(draw):
+    N = draw(1, 1e8)
+    mu, gamma, cure, half = draw(0.01, 0.1), draw(0.1, 1), draw(1, 5), N * draw(1e-5, 1e-3)
+    beta = draw(0.5, 1.2) * (mu + gamma + cure) / N
+    equations = {
+        "S": "mu*(N - S) - beta*S*I",
+        "I": "beta*S*I - (mu + gamma)*I - cure*I/(1 + I/half)",
+    }
+    found = ask(
+        "equilibria",
+        typed(equations, "I", {"S": "N"}, N=N, mu=mu, gamma=gamma, cure=cure, half=half, beta=beta),
+    )
+    I = np.polynomial.Polynomial([0, 1])  # noqa: E741
+    balance = beta * mu * N * (1 + I / half) - (mu + beta * I) * (
+        (mu + gamma) * (1 + I / half) + cure
+    )
+    expected = sorted((z.real for z in balance.roots() if z.imag == 0 and z.real > 0), reverse=True)
+    assert column(found, "I") == approx(expected, rel=1e-8)
+    assert found.r0 == approx(beta * N / (mu + gamma + cure))
+
+
+def test_two_strains_each_have_a_state_without_the_other():
+    equations = {"S": "1 - S - 3*S*A - 2*S*B", "A": "3*S*A - A", "B": "2*S*B - B"}
+    found = ask("equilibria", typed(equations, "A B", {"S": 1}))
+    assert (column(found, "A"), column(found, "B")) == (approx([2 / 3, 0]), approx([0, 1 / 2]))
+    assert [endemic.stable for endemic in found.endemic] == [True, False]
+    assert found.r0 == approx(3)
+
+
+def test_a_conserved_total_keeps_its_disease_free_value():
+    equations = {"S": "-beta*S*I + 0.1*R", "I": "beta*S*I - I", "R": "I - 0.1*R"}
+    found = ask("equilibria", typed(equations, "I", {"S": 1e7}, beta=2.5e-7))
+    assert column(found, "I") == approx([6e6 / 11])
+    assert (found.endemic[0].stable, found.endemic[0].neutral_roots) == (True, 1)
+    assert found.conserved[0].weights == {"S": 1, "I": 1, "R": 1}
+    loose = typed(equations, beta=2.5e-7)
+    assert "line or surface" in ask("equilibria", loose).warnings[0]
+    with pytest.raises(InputError, match="continuous family"):
+        ask("roots", loose)
+
+
+def test_immunity_written_with_a_delay_agrees_with_the_window():
+    equations = {"S": "-2.5*S*I + delay(I, w)", "I": "2.5*S*I - I", "R": "I - delay(I, w)"}
+    for omega, stable in ((4, True), (10, False)):
+        (endemic,) = ask("equilibria", typed(equations, "I", {"S": 1}, w=omega)).endemic
+        (same,) = ask("equilibria", "sirs-delay", {"omega": omega}).endemic
+        assert (endemic.state["I"], endemic.state["R"]) == approx(
+            (same.state["i"], same.definitions["r"])
+        )
+        assert endemic.stable is same.stable is stable
+        assert endemic.leading_root.re == approx(same.leading_root.re)
+
+
+@pytest.mark.parametrize(("beta", "stable"), [(0.4, True), (0.5, None), (2, False)])
+def test_the_outbreak_model_has_a_line_of_states_without_infection(beta, stable):
+    found = ask("equilibria", "sir-delay-outbreak", {"beta": beta})
+    assert found.endemic == []
+    assert found.r0 == approx(2 * beta)
+    assert (found.disease_free.stable, found.disease_free.isolated) == (stable, False)
+
+
+@pytest.mark.parametrize(
+    ("model", "r0"),
+    [
+        ({"extends": "sir-delay-outbreak", "definitions": {"f": "S/(1 + S)", "g": "3*tanh(I)"}}, 3),
+        ({"extends": "sirs-contact-nonlinear", "parameters": {"p": 1}}, 100),
+        ("sirs-contact-nonlinear", 0),
+        (typed({"h": "6*m*(1 - h) - 0.5*h", "m": "3*h*(1 - m) - 4*m"}, "h m"), 3),
+        (typed({"V": "0.1*(0.4 - V)", "I": "5*(1 - V - I)*I - I"}, "I", {"V": 0.4}), 3),
+        (typed({"S": "1 - S - S*I", "I": "2*I*(3*S - 1)"}, "I", {"S": 1}), 3),
+        (typed({"I": "(b - g)*I - I^2"}, "I", b=3, g=2), 1.5),
+        (typed({"E": "b*I - s*E", "I": "s*E - g*I"}, "E I", b=0.5, s=3, g=2), 0.25),
+        (typed({"E": "6*I*(1 - I) - 3*E", "I": "3*E - 2*I"}, "I"), 3),
+        (typed({"I": "4*W*(1 - I) + I*(1 - I) - 2*I", "W": "3*I - 6*W"}, "I W"), 1.5),
+        (typed({"I": "3*window(I, 2)*(1 - I) - 4*I"}, "I"), 1.5),
+        (
+            typed(
+                {"S": "0.1*(1 - S) - 3*S*I", "E": "3*S*I - late - 0.1*E", "I": "late - 1.1*I"},
+                "E I",
+                {"S": 1},
+                {"late": "exp(-0.2)*delay(3*S*I, 2)"},
+            ),
+            3 * math.exp(-0.2) / 1.1,
+        ),
+        (
+            typed({"I": "3*I*(1 - I) - exp(-0.2)*delay(3*I*(1 - I), 2) - 0.1*I"}, "I"),
+            30 * (1 - math.exp(-0.2)),
+        ),
+    ],
+)
+def test_r0_from_the_next_generation_matrix(model, r0):
+    assert ask("equilibria", model).r0 == approx(r0)
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        ("fisher-kpp", "no finite R0"),
+        ("si-migration", "no derivative"),
+        (typed({"u": "1 - u"}), "infected"),
+    ],
+)
+def test_says_why_there_is_no_r0(model, cause):
+    found = ask("equilibria", model)
+    assert found.r0 is None
+    assert cause in found.reason
+
+
+def test_a_given_state_may_be_rounded_but_not_wrong():
+    found = ask("roots", "sirs-diffusive", state={"i": 0.0545, "r": 0.545})
+    assert found.state == approx({"i": 0.6 / 11, "r": 6 / 11}, rel=1e-12)
+    with pytest.raises(InputError, match="not steady"):
+        ask("roots", "sirs-diffusive", state={"i": 0.1, "r": 0.5})
