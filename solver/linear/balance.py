@@ -12,7 +12,17 @@ from solver.heartbeat import heartbeat
 from solver.linear.arrays import Parameters, Reals
 from solver.linear.uniform import StateFunction, require_homogeneous, uniform
 from solver.model.calculus import derivative
-from solver.model.expression import ZERO, Expr, node, number, parameter, substitute, variable, walk
+from solver.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    node,
+    number,
+    parameter,
+    substitute,
+    variable,
+    walk,
+)
 from solver.model.model import Model
 
 _Sides = tuple[Expr, Expr]
@@ -100,7 +110,32 @@ def _combine(part: Expr, args: list[_Sides]) -> _Sides:
             return a * up + b * down, a * down + b * up
         case "^", [(_, b), _] if b is ZERO:
             return part, ZERO
-    return _by_sign(part)
+    cushion = _cushion(part, args)
+    gain, loss = _by_sign(part)
+    return gain + cushion, loss + cushion
+
+
+def _cushion(part: Expr, args: list[_Sides]) -> Expr:
+    """Added to both sides of a function that can pass through zero, to keep their ratio finite."""
+    overlap = ZERO
+    for gain, loss in args[: 1 if part.kind == "^" else None]:
+        overlap = overlap + (ZERO if ZERO in (gain, loss) else node("min", gain, loss))
+    match part.kind:
+        case "log" | "log10":
+            return ZERO if _exceeds_one(part, args) else ONE
+        case "sin" | "cos" | "tan":
+            return node("min", ONE, args[0][0] + args[0][1])
+        case "tanh" | "atan" | "erf" | "sinh" | "asin":
+            return overlap if overlap is ZERO else node("min", ONE, overlap)
+        case "min" | "max" | "abs":
+            return overlap
+        case "^" if part.args[1].kind == "number" and part.args[1].value > 0:
+            return overlap if overlap is ZERO else overlap ** part.args[1]
+    return ZERO
+
+
+def _exceeds_one(logarithm: Expr, args: list[_Sides]) -> bool:
+    return logarithm.operand.kind == "+" and ONE in logarithm.operand.args and args[0][1] is ZERO
 
 
 def _by_sign(part: Expr) -> _Sides:

@@ -96,7 +96,9 @@ class SignChanges:
         modes = [growth for _, v in near if (growth := self._seen[v]) is not None]
         above = next(mode for mode in modes if mode.rate.real >= 0)
         below = next(mode for mode in modes if mode.rate.real <= 0)
-        if max(above.rate.real, -below.rate.real) > 1e-6 * max(mode.scale for mode in modes):
+        gap = max(above.rate.real, -below.rate.real)
+        # Infinite growth is where the model turns ill-posed, which is a threshold too.
+        if math.isfinite(above.rate.real) and gap > 1e-6 * max(mode.scale for mode in modes):
             self.jumps.append(value)
             return None
         return Crossing(value, self._height(high) > 0, above)

@@ -112,7 +112,8 @@ class SteadySearch:
             length = np.abs(step).max(axis=0)
             radius = np.where(error < previous, np.minimum(1.5 * radius, 8.0), radius / 3)
             states = states * np.exp(np.clip(step, -radius, radius))
-            solved = (error < 1e-11) & (length < 1e-7)
+            # Close to a threshold, round-off keeps the steps from getting any shorter.
+            solved = (error < 1e-11) & (length < np.where(error < 1e-15, 1e-4, 1e-7))
             if solved.any():
                 self._record(states[:, solved], jacobian[solved])
             going = ~solved & (length > 1e-13) & (radius > 1e-2) & np.isfinite(error)

@@ -169,3 +169,22 @@ def test_a_given_state_may_be_rounded_but_not_wrong():
     assert found.state == approx({"i": 0.6 / 11, "r": 6 / 11}, rel=1e-12)
     with pytest.raises(InputError, match="not steady"):
         ask("roots", "sirs-diffusive", state={"i": 0.1, "r": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("equation", "states"),
+    [
+        ("u*log(1e6/u)", [1e6]),
+        ("u*tanh(3 - u)", [3]),
+        ("u*cos(u/(1 + u/2))", [1 / (2 / math.pi - 0.5)]),
+        ("u*(4 - u)*abs(u + 1)", [4]),
+        ("u*(1 - (u - 3)^2)", [4, 2]),
+        ("u*min(1, 2 - u)", [2]),
+        ("2*(1 - exp(-u*log(2))) - u", [1]),
+        ("log(1 + 1e8*u) - 1e8*u*log(2)", [1e-8]),
+        ("u*(1.000000001 - u) - u", [1e-9]),
+        ("3*u*(u < 2) - u^3", [math.sqrt(3)]),
+    ],
+)
+def test_states_of_equations_with_functions(equation, states):
+    assert column(ask("equilibria", typed({"u": equation})), "u") == approx(states, rel=1e-6, abs=0)

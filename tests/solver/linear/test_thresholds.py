@@ -97,3 +97,9 @@ def test_in_two_dimensions_the_worst_direction_counts():
 def test_refuses_a_wrong_parameter_or_range(fields, cause):
     with pytest.raises(InputError, match=cause):
         ask("thresholds", "sirs-delay", **fields)
+
+
+def test_turning_ill_posed_is_a_pattern_threshold():
+    found = ask("thresholds", "sirs-fourth-order", parameter="C", range=[-1, 0.7], points=5)
+    assert values(found.pattern) == approx([0], abs=1e-9)
+    assert found.pattern[0].wavenumber is None
