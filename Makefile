@@ -6,8 +6,9 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$python && break; done)
 VENV ?= .venv
 BIN = $(VENV)/bin
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
-	--constraint constraints.txt
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# The tests start many processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help serve test lint bench gallery pins clean
 .PRECIOUS: $(VENV)/has-%
@@ -55,5 +56,5 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/created
 
 $(VENV)/has-%: $(VENV)/installed
 	@echo "Installing the $* tools."
-	@$(INSTALL) --editable ".[$*]"
+	@$(INSTALL) --no-compile --editable ".[$*]"
 	@touch $@

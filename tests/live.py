@@ -19,6 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 ROOT = Path(__file__).parents[1]
 EPIWAVE = (sys.executable, "-m", "service")
+DURABLE = ("--appendonly", "yes", "--appendfsync", "always", "--save", "")
 PATIENCE = 180
 """Seconds. Generous, since a first job may have to compile its kernels on a busy machine."""
 
@@ -31,6 +32,16 @@ def eventually(probe, seconds=PATIENCE, pause=0.02):
             raise TimeoutError(f"{probe} stayed false for {seconds} s")
         time.sleep(pause)
     return value
+
+
+def alive(processes):
+    """Those that still run. An orphan that has ended stays a zombie until init reaps it."""
+    found = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                found.append(process)
+    return found
 
 
 def free_port():
@@ -75,9 +86,9 @@ class Client(httpx.Client):
         assert reply.raise_for_status().json()["finished"], reply.text
         return reply.json()
 
-    def finish(self, route, request):
+    def finish(self, route, request, **options):
         """Submit a job that must succeed, and return it when it has."""
-        job = self.wait(self.submit(route, request))
+        job = self.wait(self.submit(route, request, **options))
         assert job["status"] == "succeeded", job["error"]
         return job
 
@@ -122,6 +133,11 @@ class Process:
         lines = self.output().split("\n")[:-1]
         return [json.loads(line) for line in lines if line.startswith('{"time"')]
 
+    def told(self, job, message):
+        """The lines of the log that say this of the job."""
+        wanted = (job["id"], message)
+        return [line for line in self.records() if (line.get("job_id"), line["message"]) == wanted]
+
     def expect(self, pattern):
         """The match of `pattern` in what this run of the command prints."""
 
@@ -140,6 +156,9 @@ class Process:
         parent = psutil.Process(self.pid)
         return [parent, *parent.children(recursive=True)]
 
+    def pool_children(self):
+        return [member for member in alive(self.family()) if "spawn_main" in str(member.cmdline())]
+
     def signal_all(self, number):
         for member in self.family():
             with suppress(psutil.NoSuchProcess):
@@ -148,7 +167,10 @@ class Process:
     def stop(self, number=signal.SIGTERM):
         """Signal this process alone, and return its exit code."""
         self._child.send_signal(number)
-        return self._child.wait(60)
+        return self.wait()
+
+    def wait(self):
+        return self._child.wait(PATIENCE)
 
     def kill(self):
         self.signal_all(signal.SIGKILL)
@@ -188,11 +210,11 @@ class Deployment:
     def worker(self, **settings):
         return self.start("worker", [*EPIWAVE, "worker"], **settings)
 
-    def redis(self, password="redis-password-for-tests"):
+    def redis(self, password="redis-password-for-tests", options=DURABLE):
         """The system's redis-server. Parts that are started later use it."""
         binary, port = shutil.which("redis-server") or _embedded_binary(), free_port()
-        options = f"--bind 127.0.0.1 --port {port} --appendonly yes --appendfsync always".split()
-        server = self.start("redis", [binary, *options, "--save", "", "--requirepass", password])
+        address = ["--bind", "127.0.0.1", "--port", port, "--requirepass", password]
+        server = self.start("redis", [binary, *address, *options])
         server.expect("Ready to accept")
         self.settings["redis_url"] = f"redis://:{password}@127.0.0.1:{port}/0"
         return server

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from celery import signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.worker import state
 from celery.worker.consumer import Consumer
 
@@ -122,6 +122,8 @@ def _celery_worker(settings: Settings) -> Any:
     app.set_current()
     # Messages are JSON, so Celery's warning about unpickling as root does not apply.
     warnings.filterwarnings("ignore", category=SecurityWarning)
+    # This one concerns late acknowledgement, which is off.
+    warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
     return app.Worker(
         hostname=worker_name(os.getpid()),
         concurrency=settings.concurrency,

@@ -22,10 +22,18 @@ router = api_router("jobs")
 EVENT_SECONDS = 0.25
 KEEP_ALIVE_SECONDS = 10
 """Proxies close a connection that stays silent."""
-
-
-class EventStream(StreamingResponse):
-    media_type = "text/event-stream"
+EVENT_STREAM = "text/event-stream"
+EVENT_SCHEMA = {
+    "type": "object",
+    "required": ["data"],
+    "properties": {
+        "data": {
+            "type": "string",
+            "contentMediaType": "application/json",
+            "contentSchema": {"$ref": "#/components/schemas/Job"},
+        }
+    },
+}
 
 
 @router.get("/v1/jobs", responses=problems(503))
@@ -52,11 +60,16 @@ async def get_job(
     return await held(caller, record.job, prefer, response)
 
 
-@router.get("/v1/jobs/{job_id}/events", response_class=EventStream, responses=problems(404, 503))
-def get_job_events(job_id: JobId, caller: CurrentCaller) -> EventStream:
+@router.get(
+    "/v1/jobs/{job_id}/events",
+    response_class=Response,
+    responses={200: {"content": {EVENT_STREAM: {"schema": EVENT_SCHEMA}}}, **problems(404, 503)},
+)
+def get_job_events(job_id: JobId, caller: CurrentCaller) -> Response:
     """Server-sent events: the job as JSON, now and at each change, until it ends."""
     events = _events(caller, caller.record(job_id).job)
-    return EventStream(events, headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
+    unbuffered = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+    return StreamingResponse(events, headers=unbuffered, media_type=EVENT_STREAM)
 
 
 @router.post("/v1/jobs/{job_id}/cancel", responses=problems(404, 503))

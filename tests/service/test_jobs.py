@@ -5,20 +5,18 @@ from datetime import datetime
 import pytest
 
 from tests.live import eventually
-
-SMALL = {"task": "wave-speed", "request": {"model": "fisher-kpp"}, "vary": {"r": [1, 4]}}
-LONG = {**SMALL, "vary": {"r": {"start": 1, "stop": 2, "count": 200_000}}}
+from tests.workloads import ENDLESS_SWEEP, SMALL_SWEEP
 
 
 @pytest.fixture
 def long_job(service):
-    job = service.submit("/v1/sweeps", LONG)
+    job = service.submit("/v1/sweeps", ENDLESS_SWEEP)
     yield job
     service.delete(job["links"]["self"])
 
 
 def test_a_submission_is_answered_with_the_job_and_its_place(service):
-    reply = service.post("/v1/sweeps", json=SMALL)
+    reply = service.post("/v1/sweeps", json=SMALL_SWEEP)
     job = reply.json()
     assert (reply.status_code, reply.headers["location"]) == (202, f"/v1/jobs/{job['id']}")
     assert (job["kind"], job["status"], job["attempts"], job["error"]) == (
@@ -34,7 +32,9 @@ def test_a_submission_is_answered_with_the_job_and_its_place(service):
 
 
 def test_prefer_wait_holds_the_reply_until_the_job_ends(service):
-    reply = service.post("/v1/sweeps", json=SMALL, headers={"Prefer": "respond-async, wait=99999"})
+    reply = service.post(
+        "/v1/sweeps", json=SMALL_SWEEP, headers={"Prefer": "respond-async, wait=99999"}
+    )
     assert (reply.status_code, reply.json()["status"]) == (202, "succeeded")
     assert reply.headers["preference-applied"] == "wait=300"
 
@@ -67,7 +67,7 @@ def test_a_job_without_a_result_says_why(service, long_job):
 
 
 def test_cancelling_an_ended_job_changes_nothing(service):
-    job = service.finish("/v1/sweeps", SMALL)
+    job = service.finish("/v1/sweeps", SMALL_SWEEP)
     assert service.post(job["links"]["cancel"]).json() == job
 
 
@@ -81,9 +81,9 @@ def test_deleting_a_running_job_stops_it(service, long_job):
 
 def test_a_retry_returns_the_first_job_and_another_body_is_refused(service):
     headers = {"Idempotency-Key": secrets.token_hex()}
-    first = service.submit("/v1/sweeps", SMALL, headers=headers)
-    retry = service.submit("/v1/sweeps", dict(reversed(SMALL.items())), headers=headers)
-    other = service.post("/v1/sweeps", json={**SMALL, "vary": {"r": [9]}}, headers=headers)
+    first = service.submit("/v1/sweeps", SMALL_SWEEP, headers=headers)
+    retry = service.submit("/v1/sweeps", dict(reversed(SMALL_SWEEP.items())), headers=headers)
+    other = service.post("/v1/sweeps", json={**SMALL_SWEEP, "vary": {"r": [9]}}, headers=headers)
     assert retry["id"] == first["id"] == service.get("/v1/jobs").json()["jobs"][0]["id"]
     assert (other.status_code, other.json()["type"]) == (422, "urn:epiwave:idempotency-key-reused")
     service.wait(first)
@@ -91,7 +91,7 @@ def test_a_retry_returns_the_first_job_and_another_body_is_refused(service):
 
 def test_the_list_is_paged_and_filtered(service, long_job):
     service.post(long_job["links"]["cancel"])
-    made = [service.finish("/v1/sweeps", SMALL)["id"] for _ in range(3)]
+    made = [service.finish("/v1/sweeps", SMALL_SWEEP)["id"] for _ in range(3)]
     first = service.get("/v1/jobs?limit=2&status=succeeded&kind=sweep").json()
     second = service.get(first["next"]).json()
     assert [job["id"] for job in first["jobs"] + second["jobs"]][:3] == made[::-1]
@@ -101,7 +101,7 @@ def test_the_list_is_paged_and_filtered(service, long_job):
 
 def test_an_estimate_runs_nothing(service):
     before = service.get("/v1/jobs?limit=1").json()["next"]
-    cost = service.post("/v1/sweeps/estimate", json=LONG).json()
+    cost = service.post("/v1/sweeps/estimate", json=ENDLESS_SWEEP).json()
     assert cost["seconds"] > 1
     assert cost["output_bytes"] > 200_000 * 100
     assert service.get("/v1/jobs?limit=1").json()["next"] == before
@@ -116,6 +116,6 @@ def test_metrics_count_requests_and_jobs(service):
         ]
 
     before = counts()
-    service.finish("/v1/sweeps", SMALL)
+    service.finish("/v1/sweeps", SMALL_SWEEP)
     assert counts() == [count + 1 for count in before]
     assert service.metric("epiwave_slots") == service.get("/readyz").json()["slots"] == 2

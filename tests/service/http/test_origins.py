@@ -2,7 +2,9 @@
 
 import pytest
 
-SWEEP = {"task": "wave-speed", "request": {"model": "fisher-kpp"}, "vary": {"r": [1]}}
+from service.http.access import check_exposure
+from tests.workloads import SMALL_SWEEP
+from workers.settings import Settings
 
 
 @pytest.mark.parametrize(
@@ -21,7 +23,9 @@ SWEEP = {"task": "wave-speed", "request": {"model": "fisher-kpp"}, "vary": {"r":
 def test_another_origin_can_neither_submit_nor_read(service, headers):
     before = service.get("/v1/jobs").json()["jobs"][:1]
     for reply in (
-        service.post("/v1/sweeps", json=SWEEP, headers={"Content-Type": "text/plain", **headers}),
+        service.post(
+            "/v1/sweeps", json=SMALL_SWEEP, headers={"Content-Type": "text/plain", **headers}
+        ),
         service.get("/v1/jobs", headers=headers),
     ):
         assert reply.status_code == 403
@@ -44,3 +48,11 @@ def test_another_origin_can_neither_submit_nor_read(service, headers):
 )
 def test_our_own_pages_tunnels_and_followed_links_are_let_in(service, headers):
     assert service.get("/v1/jobs", headers=headers).status_code == 200
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "epiwave.example"])
+def test_listening_beyond_loopback_takes_keys_or_a_setting(host):
+    check_exposure(Settings(host=host, api_keys="0123456789abcdef"))
+    check_exposure(Settings(host=host, allow_open_access=True))
+    with pytest.raises(ValueError, match="EPIWAVE_ALLOW_OPEN_ACCESS"):
+        check_exposure(Settings(host=host, api_keys=(), allow_open_access=False))
