@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Request, Response, params
 from fastapi.concurrency import run_in_threadpool
 from fastapi.dependencies.utils import get_flat_params
 from fastapi.routing import APIRoute
@@ -32,7 +32,7 @@ class Route(APIRoute):
         options = [
             field.alias
             for field in get_flat_params(self.dependant)
-            if field.field_info.in_.value == "query"  # type: ignore[attr-defined]
+            if not isinstance(field.field_info, params.Path | params.Header)
         ]
 
         async def check_and_handle(request: Request) -> Response:
