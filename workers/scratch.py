@@ -38,7 +38,10 @@ class Scratch:
 def worker_scratch(data_dir: Path) -> Iterator[Scratch]:
     """A new folder, locked while the worker lives. Those of dead workers are removed."""
     root = data_dir / "scratch"
-    root.mkdir(parents=True, exist_ok=True)
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(unusable(data_dir, error.strerror)) from None
     with locked(root, wait=True):
         for other in root.iterdir():
             with suppress(OSError), locked(other):
@@ -52,6 +55,10 @@ def worker_scratch(data_dir: Path) -> Iterator[Scratch]:
     finally:
         shutil.rmtree(path, ignore_errors=True)
         os.close(descriptor)
+
+
+def unusable(data_dir: Path, cause: str | None) -> str:
+    return f"The data folder {data_dir} cannot be used: {cause}. Choose another with --data-dir."
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from celery import shared_task, signals
 
 from workers.broker import TASK
 from workers.logs import configure_logging
+from workers.patrol import repeating
 from workers.scratch import Scratch
 from workers.settings import Settings
 
@@ -33,11 +35,18 @@ def _use_our_logging(**_: object) -> None:
     configure_logging(Settings())
 
 
-def _prepare_child(**_: object) -> None:
-    from workers.kinds import warm_up
+def _leave_if_closing() -> None:
+    """A first start compiles for a while, and Ctrl-C should not have to wait for that."""
+    if Scratch.of_this_worker().closing():
+        os._exit(0)
 
-    _runner()
-    warm_up()
+
+def _prepare_child(**_: object) -> None:
+    with repeating(_leave_if_closing, 0.2):
+        from workers.kinds import warm_up
+
+        _runner()
+        warm_up()
     # What is loaded by now lives for ever, and need not be searched for garbage again.
     gc.freeze()
     log.debug("pool child ready")

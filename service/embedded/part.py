@@ -39,7 +39,7 @@ class Part:
             [sys.executable, "-I", "-S", TETHER, str(os.getpid()), *self.command],
             env={**os.environ, **self.environment},
             stdin=subprocess.DEVNULL,
-            stdout=2,
+            stdout=subprocess.DEVNULL,
             pass_fds=self.descriptors,
             # Ctrl-C then reaches the supervisor alone, which stops the parts in order.
             start_new_session=True,

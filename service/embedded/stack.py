@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 from service.embedded.part import Part
 from service.embedded.valkey import embedded_server
 from service.listening import listen, url_of
-from workers.scratch import locked
+from workers.scratch import locked, unusable
 from workers.settings import Settings
 
 STARTING_SECONDS = 120
@@ -66,9 +66,7 @@ def _claim_folder(settings: Settings, stack: ExitStack) -> None:
             stack.enter_context(locked(folder))
     except OSError as error:
         cause = "another epiwave has it" if isinstance(error, BlockingIOError) else error.strerror
-        raise ValueError(
-            f"The data folder {folder} cannot be used: {cause}. Choose another with --data-dir."
-        ) from None
+        raise ValueError(unusable(folder, cause)) from None
 
 
 def _api_and_worker(settings: Settings, listener: socket.socket) -> list[Part]:
@@ -120,7 +118,7 @@ def _answers_ping(path: str) -> bool:
 
 
 def _is_up(url: str) -> bool:
-    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=1)
+    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=5)
     with closing(connection), suppress(OSError, http.client.HTTPException):
         connection.request("GET", "/readyz")
         # With Redis or the store away, analysis still answers, and /readyz tells the rest.

@@ -10,6 +10,9 @@ from pydantic_core import from_json
 
 from solver.errors import InputError
 
+# Windows tools fall back on a code page without saying which. Its letters cannot be guessed, but
+# these signs have the same bytes in the Western and the Central European one.
+_WINDOWS_SIGNS = "\xa0\xb5\xb7\xd7\u2013".encode("cp1252")
 _PASTED = {"\N{MINUS SIGN}": "-", "\xa0": " ", "\u2009": " ", "\u202f": " ", "\ufeff": " "}
 _STRING_OR_PASTED = re.compile(rf'"(?:[^"\\]++|\\.)*+"?|[{"".join(_PASTED)}]', re.DOTALL)
 
@@ -21,6 +24,7 @@ _LIKELY_FIXES = {
     r"\0['\u2018\u2019\u201c\u201d]": 'JSON takes straight double quotes: ".',
     r"\0(True|False|None)": "JSON spells these true, false and null.",
     r"\0-?\.\d": "Write a zero before the decimal point.",
+    r"\0```": "Leave out the Markdown fence.",
     r"\0(//|/\*|#)": "JSON has no comments.",
     r"[{,:]\s*\0[^\W\d]": (
         "Names and text need double quotes. If your shell removed them, send a file: -d @FILE."
@@ -45,13 +49,18 @@ def decode_json(body: bytes, charset: str | None = None) -> Any:
 def decode_text(body: bytes, charset: str | None = None) -> str:
     """The bytes are trusted over `charset`, which PowerShell gets wrong."""
     detected = json.detect_encoding(body)
-    # Windows tools fall back on their code page without saying so.
-    legacy = [charset or "", "cp1252"] if detected == "utf-8" else []
-    for encoding in (detected, *legacy):
-        if re.fullmatch(r"(?i)(utf|iso|cp|windows|latin)[\w-]*", encoding):
-            with suppress(UnicodeError, LookupError):
-                return body.decode(encoding)
-    raise MalformedBodyError("The body is not text. Send JSON in UTF-8, without compression.")
+    encodings: list[str] = [detected]
+    if detected == "utf-8" and re.fullmatch(r"(?i)(iso|cp|windows|latin)[\w-]*", charset or ""):
+        encodings.append(charset or "")
+    if detected == "utf-8" and body.translate(None, _WINDOWS_SIGNS).isascii():
+        encodings.append("cp1252")
+    for encoding in encodings:
+        with suppress(UnicodeError, LookupError):
+            return body.decode(encoding)
+    raise MalformedBodyError(
+        "The body is not text in a known encoding. Send it uncompressed, in UTF-8, or name its "
+        "charset in Content-Type."
+    )
 
 
 def _parse(text: str) -> Any:

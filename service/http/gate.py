@@ -43,7 +43,7 @@ class Gate:
                 self._record(request, reply.status, time.perf_counter() - started)
 
     def _admit(self, request: Request) -> None:
-        if not request.scope["path"].startswith("/v1"):
+        if not request.scope["path"].removeprefix(request.scope["root_path"]).startswith("/v1"):
             return
         address = request.client.host if request.client else ""
         try:

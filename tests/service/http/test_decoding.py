@@ -81,6 +81,7 @@ def test_a_declared_code_page_is_used_when_the_body_is_not_utf8():
         (b'{"model": "\\ud800"}', "cannot be read"),
         (b"[" * 100_000, "nested too deeply"),
         (b"[" * 300 + b"]" * 300, "recursion limit"),
+        ('{"\u03b2": 1}'.encode("cp1253"), "name its charset"),
         (b"\x1f\x8b\x08\x81\x8d", "not text"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
