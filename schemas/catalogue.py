@@ -9,7 +9,7 @@ from schemas.model import ModelRequest, ModelResult
 
 
 class Typeset(Result):
-    """LaTeX by name, each with its left-hand side."""
+    """Formulas by name, each with its left-hand side."""
 
     equations: dict[str, str]
     definitions: dict[str, str]
@@ -68,3 +68,5 @@ class ModelCheck(ModelResult):
 
     variables: list[str]
     latex: Typeset
+    mathml: Typeset
+    """The same for a browser; empty text for a formula that is nested too deeply."""

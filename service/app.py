@@ -11,7 +11,7 @@ from fastapi_offline import FastAPIOffline
 from service.http.gate import Gate
 from service.http.problems import handle_problems
 from service.openapi import DESCRIPTION, complete
-from service.routes import analysis, health, jobs, models, results, submissions
+from service.routes import analysis, explorer, health, jobs, models, plots, results, submissions
 from service.services import Services
 from solver.version import VERSION
 from workers.settings import Settings
@@ -22,8 +22,10 @@ ROUTERS = (
     submissions.router,
     jobs.router,
     results.router,
+    plots.router,
     health.limits_router,
     health.router,
+    explorer.router,
 )
 
 

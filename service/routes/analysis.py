@@ -1,23 +1,43 @@
 """Questions that are answered at once: one route for each entry of `ANALYSES`."""
 
 from inspect import getdoc
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from fastapi import Response
+from fastapi import Query, Response
+from pydantic import BaseModel
 
+from schemas.analysis.speed import WaveSpeedRequest
 from service.http.problems import problems
 from service.http.route import api_router
+from service.routes.plots import picture, pictures
 from service.services import CurrentCaller
 from workers.kinds import ANALYSES
 from workers.operations.contract import Analysis
 
 router = api_router("analysis")
 
+Format = Annotated[
+    Literal["json", "png", "svg"], Query(description="The answer itself, or a picture of it.")
+]
+CURVE_POINTS = 150
+
+
+def _picture(name: str, result: BaseModel, format: str) -> Response:
+    from service.plots.analysis import draw_analysis  # Matplotlib would slow every start.
+    from service.plots.canvas import render
+
+    return picture(render(draw_analysis(name, result.model_dump()), format), format)
+
 
 def _add_route(name: str, analysis: Analysis[Any]) -> None:
-    async def answer(request: Any, caller: CurrentCaller) -> Response:
+    async def answer(request: Any, caller: CurrentCaller, format: Format = "json") -> Response:
+        if format != "json" and isinstance(request, WaveSpeedRequest) and request.points < 2:
+            request = request.model_copy(update={"points": CURVE_POINTS})
+
         def work() -> Response:
             result = analysis.run(request, caller.limits)
+            if format != "json":
+                return _picture(name, result, format)
             return Response(result.model_dump_json(by_alias=True), media_type="application/json")
 
         return await caller.compute(work)
@@ -28,7 +48,7 @@ def _add_route(name: str, analysis: Analysis[Any]) -> None:
         name=name.replace("-", "_"),
         description=getdoc(analysis.request),
         response_model=analysis.result,
-        responses=problems(400, 413),
+        responses=pictures("png", "svg") | problems(400, 413),
     )(answer)
 
 

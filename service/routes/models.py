@@ -15,6 +15,7 @@ from schemas.catalogue import (
 )
 from service.http.problems import HttpError, problems
 from service.http.route import api_router
+from service.mathml import as_mathml
 from service.services import CurrentCaller
 from solver.errors import InputError
 from solver.model.catalogue import catalogue_names, catalogue_source
@@ -39,10 +40,12 @@ async def check_model(request: ModelCheckRequest, caller: CurrentCaller) -> Mode
 
     def work() -> ModelCheck:
         model, parameters = resolve(request, caller.limits)
+        latex = model_latex(model)
         return ModelCheck(
             **provenance(model, parameters),
             variables=list(model.variables),
-            latex=Typeset(**model_latex(model)),
+            latex=Typeset(**latex),
+            mathml=Typeset(**as_mathml(latex)),
         )
 
     return await caller.compute(work, "Simplify the model.")

@@ -164,7 +164,8 @@ def leading_roots(block: Characteristic, exponents: Any) -> Complexes:
         roots = estimated_roots(block, exponents, 0.0)
     else:
         roots = polished_roots(block, exponents, _promising_starts(block, exponents))
-    real = np.where(np.isnan(roots), -np.inf, roots.real)
+    # The slight tilt settles a tie, which drift can leave to round-off, the same way each time.
+    real = np.where(np.isnan(roots), -np.inf, roots.real - 1e-13 * roots.imag)
     best = roots[np.arange(len(roots)), real.argmax(axis=1)]
     if block.drifts or np.any(np.real(exponents) * np.imag(exponents)):
         return np.array(best)

@@ -1,0 +1,75 @@
+"""A stored simulation, read only as finely as a picture can show it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from schemas.plot import PlotOptions
+from service.plots.choice import choose_fields
+from solver.errors import InputError
+from workers.store.reading import ResultFile
+
+LINE_POINTS = 2000
+IMAGE_POINTS = 600
+
+
+def thinned(count: int, most: int) -> slice:
+    return slice(None, None, math.ceil(count / most))
+
+
+@dataclass(frozen=True)
+class Run:
+    result: ResultFile
+    options: PlotOptions
+
+    @property
+    def times(self) -> Any:
+        return self.result.coordinates["t"]
+
+    @property
+    def planar(self) -> bool:
+        return "y" in self.result.coordinates
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return dict(self.result.document["summary"])
+
+    @property
+    def extent(self) -> list[float]:
+        domain = self.result.document["domain"]
+        return [*domain["x"], *(domain["y"] or self.times[[0, -1]])]
+
+    @property
+    def aspect(self) -> str:
+        """A map is true to scale, unless that would leave only a sliver."""
+        left, right, bottom, top = self.extent
+        return "equal" if 0.2 < (right - left) / (top - bottom) < 5 else "auto"
+
+    @property
+    def all_fields(self) -> list[str]:
+        return choose_fields(self.options, self.result)
+
+    @property
+    def main_fields(self) -> list[str]:
+        """Those asked for, or the one that marks the front."""
+        return choose_fields(self.options, self.result, [self.summary["arrival_variable"]])
+
+    @property
+    def frame(self) -> int | None:
+        frame, count = self.options.frame, len(self.times)
+        if frame is not None and not -count <= frame < count:
+            message = f"The result has frames 0 to {count - 1}, or -1 for the last; not {frame}."
+            raise InputError(message, "frame")
+        return None if frame is None else frame % count
+
+    @property
+    def cells(self) -> tuple[slice, ...]:
+        axes, most = ("yx", IMAGE_POINTS) if self.planar else ("x", LINE_POINTS)
+        return tuple(thinned(len(self.result.coordinates[axis]), most) for axis in axes)
+
+    @property
+    def x(self) -> Any:
+        return self.result.coordinates["x"][self.cells[-1]]
+
+    def snapshot(self, name: str, frame: int) -> Any:
+        return self.result.fields[name][(frame, *self.cells)]

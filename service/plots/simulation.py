@@ -1,0 +1,146 @@
+"""Pictures of a simulation."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+
+from service.plots.canvas import (
+    COLOUR_MAP,
+    COLOURS,
+    GUIDE,
+    Panel,
+    heat_map,
+    label,
+    map_axes,
+    new_figure,
+    notice,
+    plain,
+    stacked,
+)
+from service.plots.choice import choose_view, refuse_unused
+from service.plots.run import IMAGE_POINTS, Run, thinned
+from solver.heartbeat import heartbeat
+
+_PROFILES = 6
+
+
+def draw_simulation(run: Run) -> Figure:
+    refuse_unused(run.options, "a simulation", "column", "scale")
+    views = _PLANE_VIEWS if run.planar else _LINE_VIEWS
+    subject = f"A simulation in {'two dimensions' if run.planar else 'one dimension'}"
+    view = choose_view(run.options, ["overview", *views], subject)
+    parts = _overview(run) if view == "overview" else [view]
+    maps = len(run.main_fields) if parts[0] in ("space-time", "snapshot") else 1
+    widths = [min(maps, 3), *[1] * (len(parts) - 1)]
+    title = "simulation" if view == "overview" else view
+    figure = new_figure(run.result.document, title, max(7, 4.3 * sum(widths)), 4.6 + 3 * (maps > 3))
+    panels = figure.subfigures(1, len(parts), width_ratios=widths, squeeze=False)[0]
+    for panel, part in zip(panels, parts, strict=True):
+        heartbeat()
+        views[part](panel, run)
+    return figure
+
+
+def _overview(run: Run) -> list[str]:
+    if run.summary["front"] is None:
+        return ["snapshot", "totals"] if run.planar else ["space-time", "profiles"]
+    return ["snapshot", "arrival", "front"] if run.planar else ["space-time", "profiles", "front"]
+
+
+def _space_time(panel: Panel, run: Run) -> None:
+    rows = range(len(run.times))[thinned(len(run.times), IMAGE_POINTS)]
+    half = (run.times[rows[-1]] - run.times[0]) / max(len(rows) - 1, 1) / 2
+    extent = [*run.extent[:2], run.times[0] - half, run.times[rows[-1]] + half]
+    for axes, name in zip(map_axes(panel, len(run.main_fields)), run.main_fields, strict=True):
+        heartbeat()
+        heat_map(
+            axes, run.result.fields[name][(slice(None, None, rows.step), *run.cells)], extent, name
+        )
+        axes.set_ylim(run.times[0], run.times[rows[-1]])
+        label(axes, "x", "t")
+
+
+def _snapshot(panel: Panel, run: Run) -> None:
+    frame = -1 if run.frame is None else run.frame
+    for axes, name in zip(map_axes(panel, len(run.main_fields)), run.main_fields, strict=True):
+        heat_map(axes, run.snapshot(name, frame), run.extent, name, run.aspect)
+        axes.set_title(f"t = {run.times[frame]:.6g}")
+        label(axes, "x", "y")
+
+
+def _profiles(panel: Panel, run: Run) -> None:
+    spread = np.unique(np.linspace(0, len(run.times) - 1, _PROFILES).round().astype(int))
+    frames = spread if run.frame is None else [run.frame]
+    # The map's last tenth is too pale for a line on white.
+    shades = ListedColormap(COLOUR_MAP(np.linspace(0, 0.88, 128)))
+    clock = ScalarMappable(Normalize(run.times[0], run.times[-1]), shades)
+    rows = stacked(panel, run.all_fields, "x")
+    for name, axes in rows.items():
+        for frame in frames:
+            colour = clock.to_rgba(run.times[frame]) if run.frame is None else COLOURS[0]
+            axes.plot(run.x, run.snapshot(name, frame), color=colour, linewidth=1.2)
+    if run.frame is None:
+        panel.colorbar(clock, ax=list(rows.values()), label="t", aspect=35)
+    else:
+        next(iter(rows.values())).set_title(f"t = {run.times[run.frame]:.6g}")
+
+
+def _front(panel: Panel, run: Run) -> None:
+    if (front := run.summary["front"]) is None:
+        return notice(panel, "No front was found in this run.")
+    axes, times, places = panel.subplots(), np.array(front["t"]), front["position"]
+    axes.plot(times, places, label=f"measured: speed {front['speed']:.5g}")
+    if front["c_min"] is not None:
+        velocity = front["c_min"] * (1 if front["direction"] in ("right", "up") else -1)
+        line = places[-1] + velocity * (times - times[-1])
+        axes.plot(times, line, "--", label=f"slope c_min = {front['c_min']:.5g}")
+    axis = "y" if front["direction"] in ("up", "down") else "x"
+    label(axes, "t", f"{axis} where {plain(front['variable'], 14)} = {front['level']:.3g}")
+    axes.legend()
+
+
+def _arrival(panel: Panel, run: Run) -> None:
+    stored = run.result.maps.get("arrival_time")
+    times = np.array(np.nan) if stored is None else stored[run.cells]
+    if not np.isfinite(times).any():
+        return notice(panel, "The infection arrived nowhere in this run.")
+    axes = panel.subplots()
+    if not run.planar:
+        axes.plot(run.x, times)
+        return label(axes, "x", "arrival time")
+    heat_map(axes, times, run.extent, "arrival time", run.aspect)
+    if np.nanmax(times) > np.nanmin(times) and min(times.shape) > 1:
+        y = run.result.coordinates["y"][run.cells[0]]
+        axes.contour(run.x, y, times, 7, colors="white", linewidths=0.6)
+    label(axes, "x", "y")
+
+
+def _probes(panel: Panel, run: Run) -> None:
+    if not (probes := run.result.document["probes"][: len(COLOURS)]):
+        return notice(panel, 'This run has no probes. Add "probes": [{"x": ...}] to the request.')
+    for name, axes in (rows := stacked(panel, run.all_fields, "t")).items():
+        for probe in probes:
+            place = f"x = {probe['x']:g}" + ("" if probe["y"] is None else f", y = {probe['y']:g}")
+            axes.plot(run.times, probe["values"][name], label=place)
+    panel.legend(handles=list(next(iter(rows.values())).lines), loc="outside lower center", ncols=4)
+
+
+def _totals(panel: Panel, run: Run) -> None:
+    for name, axes in stacked(panel, run.all_fields, "t").items():
+        axes.axhline(0, **GUIDE)
+        axes.plot(run.times, run.result.document["totals"][name])
+        axes.set_ylabel(f"total {plain(name, 10)}")
+
+
+_View = Callable[[Panel, Run], None]
+_SHARED: dict[str, _View] = {
+    "front": _front,
+    "arrival": _arrival,
+    "probes": _probes,
+    "totals": _totals,
+}
+_LINE_VIEWS = {"space-time": _space_time, "profiles": _profiles, **_SHARED}
+_PLANE_VIEWS = {"snapshot": _snapshot, **_SHARED}

@@ -1,0 +1,173 @@
+"""One column of a sweep: curves, maps or a surface."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from schemas.plot import PlotOptions
+from service.plots.canvas import COLOUR_MAP, COLOURS, label, map_axes, new_figure, notice, plain
+from service.plots.choice import choose_view, refuse_unused
+from service.plots.run import thinned
+from solver.errors import InputError, suggest
+from solver.heartbeat import heartbeat
+from workers.store.reading import ResultFile
+
+_MAX_PANELS = 6
+_USUAL_COLUMNS = {
+    "equilibria": ["r0", "invasion_rate", "endemic.count"],
+    "wave-speed": ["c_min"],
+    "roots": ["roots.0.re"],
+    "hopf": ["points.0.speed", "points.count"],
+    "dispersion": ["peak.growth_rate"],
+    "thresholds": ["pattern.0.value", "hopf.0.value", "invasion.0.value", "steady.0.value"],
+    "simulation": ["summary.front.speed", "summary.pattern.wavelength"],
+    "front": ["speed"],
+    "wavetrain": ["speed"],
+}
+
+
+@dataclass(frozen=True)
+class _Table:
+    """The column over the grid, with each parameter's values ascending."""
+
+    column: str
+    names: list[str]
+    grids: list[Any]
+    values: Any
+    logarithmic: bool
+
+
+def draw_sweep(result: ResultFile, options: PlotOptions) -> Figure:
+    refuse_unused(options, "a sweep", "variable", "frame")
+    table = _table(result, _column(result, options.column), options.scale == "log")
+    views = ["curve"]
+    if len(table.names) > 1:
+        few = min(map(len, table.grids[:2])) <= len(COLOURS)
+        views = ["curve", "map", "surface"] if few else ["map", "curve", "surface"]
+    view = choose_view(options, views, "This sweep")
+    layers = _layers(table)
+    size = (
+        (7, 4.6 + 0.8 * (view == "surface"))
+        if len(layers) == 1
+        else (12, 4 + 3.2 * (len(layers) > 3))
+    )
+    figure = new_figure(result.document, f"{result.document['task']} sweep", *size)
+    if not np.isfinite(table.values).any():
+        notice(figure, f"No point of this sweep has a value for {table.column} that can be drawn.")
+        return figure
+    for axes, (title, values) in zip(
+        map_axes(figure, len(layers), view == "surface"), layers, strict=True
+    ):
+        heartbeat()
+        {"curve": _curves, "map": _map, "surface": _surface}[view](axes, table, values)
+        axes.set_title(plain(title))
+    return figure
+
+
+def _column(result: ResultFile, asked: str | None) -> str:
+    if asked is None:
+        usual = [*_USUAL_COLUMNS[result.document["task"]], *result.maps]
+        filled = (c for c in usual if c in result.maps and np.isfinite(result.maps[c][...]).any())
+        return next(filled)
+    if asked not in result.maps:
+        message = f"The sweep has no column of numbers {asked[:64]!r}.{suggest(asked, result.maps)}"
+        raise InputError(message, "column")
+    return asked
+
+
+def _table(result: ResultFile, column: str, logarithmic: bool) -> _Table:
+    """Parameters with a single value are left out, and the one with fewest of three comes last."""
+    stored = result.maps[column]
+    axes = [np.unique(result.coordinates[name], return_index=True) for name in stored.dimensions]
+    values = np.asarray(stored[...], float)[np.ix_(*(index for _, index in axes))]
+    kept = [axis for axis, size in enumerate(values.shape) if size > 1] or [0]
+    if len(kept) == 3:
+        kept.append(kept.pop(int(np.argmin(values.shape))))
+    values = np.moveaxis(values, kept, range(len(kept))).reshape([values.shape[a] for a in kept])
+    if logarithmic:
+        values = np.where(values > 0, values, np.nan)
+    names, grids = [stored.dimensions[a] for a in kept], [axes[a][0] for a in kept]
+    return _Table(column, names, grids, values, logarithmic)
+
+
+def _layers(table: _Table) -> list[tuple[str, Any]]:
+    if len(table.names) < 3:
+        return [("", table.values)]
+    return [
+        (f"{table.names[2]} = {table.grids[2][index]:g}", table.values[..., index])
+        for index in _spread(len(table.grids[2]), _MAX_PANELS)
+    ]
+
+
+def _spread(count: int, most: int) -> Any:
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
+def _scale(grid: Any) -> str:
+    """Logarithmic where that spaces the values more evenly."""
+    if len(grid) < 3 or grid[0] <= 0 or grid[-1] < 30 * grid[0]:
+        return "linear"
+    uneven = [np.ptp(np.diff(v)) / np.ptp(v) for v in (np.log(grid), grid)]
+    return "log" if uneven[0] < uneven[1] else "linear"
+
+
+def _curves(axes: Any, table: _Table, values: Any) -> None:
+    along = int(np.argmax(values.shape))
+    grid, lines = table.grids[along], np.moveaxis(values, along, 0).reshape(values.shape[along], -1)
+    for index in _spread(lines.shape[1], len(COLOURS)):
+        # A legend leaves out a label that starts with an underscore, as a name may.
+        text = (
+            f" {table.names[1 - along]} = {table.grids[1 - along][index]:.4g}"
+            if values.ndim > 1
+            else ""
+        )
+        axes.plot(grid, lines[:, index], ".-" if len(grid) < 70 else "-", label=plain(text))
+    if values.ndim > 1:
+        axes.legend()
+    axes.set(xscale=_scale(grid), yscale="log" if table.logarithmic else "linear")
+    label(axes, table.names[along], table.column)
+
+
+def _edges(grid: Any) -> Any:
+    logarithmic = _scale(grid) == "log"
+    centres = np.log(grid) if logarithmic else grid
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if logarithmic else edges
+
+
+def _map(axes: Any, table: _Table, values: Any) -> None:
+    norm = (LogNorm if table.logarithmic else Normalize)(
+        np.nanmin(table.values), np.nanmax(table.values)
+    )
+    x, y = table.grids[:2]
+    mesh = axes.pcolormesh(
+        _edges(x), _edges(y), values.T, cmap=COLOUR_MAP, norm=norm, rasterized=True
+    )
+    axes.figure.colorbar(mesh, ax=axes, label=plain(table.column))
+    axes.set(xscale=_scale(x), yscale=_scale(y))
+    label(axes, *table.names[:2])
+
+
+def _surface(axes: Any, table: _Table, values: Any) -> None:
+    steps = tuple(thinned(size, 60) for size in values.shape)
+    columns = [
+        *np.meshgrid(table.grids[0][steps[0]], table.grids[1][steps[1]], indexing="ij"),
+        values[steps],
+    ]
+    logarithms = [*(_scale(grid) == "log" for grid in table.grids[:2]), table.logarithmic]
+    names = [*table.names[:2], table.column]
+    for index in np.flatnonzero(logarithms):
+        columns[index], names[index] = np.log10(columns[index]), f"log10 {names[index]}"
+    if np.isfinite(columns[2]).any():
+        axes.plot_surface(
+            *columns, cmap=COLOUR_MAP, rstride=1, cstride=1, linewidth=0, antialiased=False
+        )
+    axes.view_init(elev=25, azim=-125)
+    axes.set_box_aspect(None, zoom=0.92)
+    label(axes, *names[:2])
+    axes.set_zlabel(plain(names[2]), labelpad=8)
+    axes.locator_params(nbins=5)

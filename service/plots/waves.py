@@ -1,0 +1,116 @@
+"""Pictures of a computed front or wavetrain."""
+
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from schemas.plot import PlotOptions
+from service.plots.analysis import draw_spectrum
+from service.plots.canvas import COLOURS, GUIDE, Panel, label, new_figure, notice, plain, stacked
+from service.plots.choice import choose_fields, choose_view, refuse_unused
+from service.plots.run import LINE_POINTS, thinned
+from workers.store.reading import ResultFile
+
+_STYLES = {True: ("-", "stable"), False: ("--", "unstable"), None: (":", "not known")}
+
+
+def draw_front(result: ResultFile, options: PlotOptions) -> Figure:
+    refuse_unused(options, "a front", "frame", "column", "scale")
+    choose_view(options, ["profile"], "A front")
+    document = result.document
+    if document["summary"] is None:
+        figure = new_figure(document, "no front")
+    else:
+        kind = " ".join(filter(None, [document["selection"], document["summary"]["shape"]]))
+        figure = new_figure(document, f"{kind} at speed {document['speed']:.6g}")
+    _profile(figure, result, options)
+    return figure
+
+
+def draw_wavetrain(result: ResultFile, options: PlotOptions) -> Figure:
+    refuse_unused(options, "a wavetrain", "frame", "column", "scale")
+    views = {"profile": _profile, "branch": _branch, "spectrum": _spectrum, "sidebands": _sidebands}
+    view = choose_view(options, ["overview", *views], "A wavetrain")
+    document = result.document
+    parts = [view] if view != "overview" else ["profile", "branch"][: 1 + bool(document["branch"])]
+    wave = "no wave" if document["speed"] is None else f"speed {document['speed']:.5g}"
+    verdict = "" if document["stable"] is None else f", {_STYLES[document['stable']][1]}"
+    subject = f"loop of length {document['length']:g}, {wave}{verdict}"
+    figure = new_figure(document, subject, 7 if len(parts) == 1 else 11)
+    for panel, part in zip(figure.subfigures(1, len(parts), squeeze=False)[0], parts, strict=True):
+        views[part](panel, result, options)
+    return figure
+
+
+def _profile(panel: Panel, result: ResultFile, options: PlotOptions) -> None:
+    if not result.fields:
+        return notice(panel, result.document["reason"])
+    profiles = {name: result.fields[name][...] for name in choose_fields(options, result)}
+    shown = _eventful(list(profiles.values())) if result.kind == "front" else slice(None)
+    xi = result.coordinates["xi"][shown]
+    step = thinned(len(xi), 2 * LINE_POINTS)
+    sign = "+" if result.document["direction"] == "left" else "\N{MINUS SIGN}"
+    for name, axes in stacked(
+        panel, list(profiles), f"\N{GREEK SMALL LETTER XI} = ct {sign} x"
+    ).items():
+        axes.plot(xi[step], profiles[name][shown][step])
+
+
+def _eventful(profiles: list[Any]) -> slice:
+    """A front is solved far into its flat ends, which would leave no room for the rest."""
+
+    def settled(end: int) -> int:
+        away = [np.abs(p - p[end]) > 2e-3 * np.ptp(p) for p in profiles]
+        return int(np.any(away, axis=0)[:: 1 if end == 0 else -1].argmax())
+
+    first, last = settled(0), len(profiles[0]) - settled(-1)
+    margin = (last - first) // 8 + 2
+    return slice(max(first - margin, 0), last + margin)
+
+
+def _branch(panel: Panel, result: ResultFile, options: PlotOptions) -> None:
+    document = result.document
+    if not (branch := document["branch"]):
+        return notice(panel, document["reason"] or "There is no branch.")
+    usual = document["model"]["infected"][-1:] or list(branch[0]["amplitude"])
+    name = (choose_fields(options, result, usual) if result.fields else usual)[0]
+    speed, amplitude = panel.subplots(2, sharex=True)
+    lines = {}
+    for stable, group in groupby(pairwise(branch), lambda pair: pair[1]["stable"]):
+        steps = list(group)
+        points = [steps[0][0], *(point for _, point in steps)]
+        lengths, (style, text) = [point["length"] for point in points], _STYLES[stable]
+        (lines[text],) = speed.plot(lengths, [p["speed"] for p in points], style, color=COLOURS[0])
+        amplitude.plot(lengths, [p["amplitude"][name] for p in points], style, color=COLOURS[0])
+    for change in document["stability_changes"]:
+        (lines["stability changes"],) = speed.plot(
+            change["length"], change["speed"], "s", color=COLOURS[2]
+        )
+    if summary := document["summary"]:
+        (lines["this wave"],) = speed.plot(
+            document["length"], document["speed"], "o", color=COLOURS[1]
+        )
+        height = summary["maximum"][name] - summary["minimum"][name]
+        amplitude.plot(document["length"], height, "o", color=COLOURS[1])
+    speed.legend(lines.values(), lines.keys())
+    label(speed, "", "speed")
+    label(amplitude, "length of the loop", f"amplitude of {plain(name, 12)}")
+
+
+def _spectrum(panel: Panel, result: ResultFile, _: PlotOptions) -> None:
+    if not (spectrum := result.document["spectrum"]):
+        return notice(panel, result.document["reason"] or "There is no spectrum.")
+    # The eigenvalue of a shift is zero only to the accuracy of the wave.
+    zero = 1e-6 * max(abs(complex(root["re"], root["im"])) for root in spectrum)
+    draw_spectrum(panel.subplots(), spectrum, "eigenvalue", zero)
+
+
+def _sidebands(panel: Panel, result: ResultFile, _: PlotOptions) -> None:
+    if not (bands := result.document["sidebands"]):
+        return notice(panel, result.document["reason"] or "There are no sidebands.")
+    axes = panel.subplots()
+    axes.axhline(0, **GUIDE)
+    axes.plot([band["wavenumber"] for band in bands], [band["growth_rate"] for band in bands], ".-")
+    label(axes, "wavenumber of the sideband", "growth rate")
