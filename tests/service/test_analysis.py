@@ -17,8 +17,10 @@ def at(answer, path):
 def test_known_answer(service, case):
     reply = service.post(f"/v1/analysis/{case['route']}", json=case["request"])
     assert reply.status_code == 200, reply.text
-    found = {path: at(reply.json(), path) for path in case["expect"]}
-    assert found == pytest.approx(case["expect"], rel=case["tolerance"], abs=1e-10)
+    for path, expected in case["expect"].items():
+        if isinstance(expected, float):
+            expected = pytest.approx(expected, rel=case["tolerance"], abs=1e-10)
+        assert at(reply.json(), path) == expected, path
 
 
 @pytest.mark.parametrize(
