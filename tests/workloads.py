@@ -12,3 +12,13 @@ SMALL_SIMULATION = {
     "t_end": 5,
     "frames": 6,
 }
+LONG_SIMULATION = {
+    "model": {"equations": {"u": "lap(u) + r*u*(1 - delay(u, tau))"}},
+    "parameters": {"r": 1, "tau": 1.6},
+    "domain": {"x": [0, 100], "boundary": "periodic", "points": 1000},
+    "initial": {"u": "1 + 0.3*cos(2*pi*x/100)"},
+    "t_end": 600,
+    "frames": 6,
+}
+"""A few seconds. It oscillates for ever, so a resumed run that lost any of its past would show."""
+ENDLESS_SIMULATION = {**LONG_SIMULATION, "t_end": 1e7}

@@ -10,7 +10,10 @@ from contextlib import suppress
 from typing import Any
 
 from celery import signals
+from celery.concurrency.asynpool import AsynPool
+from celery.concurrency.prefork import TaskPool
 from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
+from celery.utils.log import get_multiprocessing_logger
 from celery.worker import state
 from celery.worker.consumer import Consumer
 
@@ -40,6 +43,17 @@ class _EagerConsumer(Consumer):  # type: ignore[misc]
         return conn.ensure_connection(
             interval_start=0.5, interval_step=0, interval_max=0.5, callback=state.maybe_shutdown
         )
+
+
+class _WatchfulPool(AsynPool):  # type: ignore[misc]
+    @property
+    def timers(self) -> dict[Any, float]:
+        """Celery looks for dead children only every 5 s, and their slots stand idle till then."""
+        return {self.maintain_pool: 0.2}
+
+
+class _TaskPool(TaskPool):  # type: ignore[misc]
+    Pool = _WatchfulPool
 
 
 class _Overseer:
@@ -84,6 +98,7 @@ class _Overseer:
             if not holds(self._ledger, request.args[0], request.id):
                 since = self._unclaimed_since[request.id] = before.get(request.id, now)
                 if now - since > self._settings.lease_seconds / 3:
+                    del self._unclaimed_since[request.id]
                     _kill(request)
 
 
@@ -122,15 +137,18 @@ def _celery_worker(settings: Settings) -> Any:
     app.set_current()
     # Messages are JSON, so Celery's warning about unpickling as root does not apply.
     warnings.filterwarnings("ignore", category=SecurityWarning)
-    # This one concerns late acknowledgement, which is off.
-    warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
-    return app.Worker(
+    worker = app.Worker(
         hostname=worker_name(os.getpid()),
         concurrency=settings.concurrency,
         queues=[URGENT_QUEUE, NORMAL_QUEUE],
+        pool_cls=_TaskPool,
         consumer_cls=_EagerConsumer,
         quiet=True,
         without_gossip=True,
         without_mingle=True,
         without_heartbeat=True,
     )
+    # Making the worker resets these two. The warning concerns late acknowledgement, which is off.
+    warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
+    get_multiprocessing_logger().propagate = True
+    return worker

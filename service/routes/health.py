@@ -26,12 +26,13 @@ async def get_health() -> Health:
 @router.get("/readyz", responses=problems(503))
 def get_readiness(caller: CurrentCaller) -> Readiness:
     """Whether jobs can be taken, and if not, why."""
-    census = take_census(caller.services.ledger)
+    # The store first: a full disk also stops the embedded Redis server, and is the real cause.
     try:
         caller.services.store.check()
     except OSError as error:
         detail = f"The result store cannot be written: {error.strerror or error}"
         raise HttpError(503, failure("unavailable", detail), RETRY_SOON) from None
+    census = take_census(caller.services.ledger)
     return Readiness(status="ready", workers=len(census.workers), slots=census.slots)
 
 
