@@ -6,8 +6,10 @@ from typing import Any
 from schemas.job import JobKind
 from workers.operations.analysis import ANALYSES as ANALYSES
 from workers.operations.contract import Analysis, JobOperation
+from workers.operations.front import FRONT
+from workers.operations.wavetrain import WAVETRAIN
 
-JOB_OPERATIONS: Mapping[JobKind, JobOperation[Any]] = {}
+JOB_OPERATIONS: Mapping[JobKind, JobOperation[Any]] = {"front": FRONT, "wavetrain": WAVETRAIN}
 
 OPERATIONS: Mapping[str, Analysis[Any] | JobOperation[Any]] = {
     **ANALYSES,

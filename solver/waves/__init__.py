@@ -1,0 +1,1 @@
+"""Travelling waves, solved for in the frame that moves with them."""

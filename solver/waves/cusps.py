@@ -1,0 +1,56 @@
+"""Variables under a power between 0 and 1, as in the incidence S^0.4 * I^0.6.
+
+Such a variable can be used up altogether, over a whole stretch of a wave. There the power has no
+slope, and plain Newton steps jump to and fro across zero.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.model.expression import Expr, is_constant, node, number, variable, walk
+from solver.model.model import Model
+from solver.model.program import evaluate
+from solver.waves.interpolation import Array
+
+_WIDTH = 1e-12
+"""Of the straight piece through zero, relative to the variable's size."""
+
+
+@dataclass(frozen=True)
+class Cusp:
+    power: float
+    width: float
+
+    def softened(self, base: Expr, power: float) -> Expr:
+        """base^power, straight within `width` of zero, and odd so that it undoes an undershoot."""
+        return base * node("max", node("abs", base), number(self.width)) ** number(power - 1)
+
+    def step(self, values: Array, change: Array) -> Array:
+        """Newton's step in the variable or in its power, whichever is the shorter."""
+        size = np.maximum(np.abs(values), self.width)
+        slope = np.where(size > self.width, self.power, 1.0)
+        powered = (values + slope * change) * size ** (self.power - 1)
+        stretch = np.maximum(np.abs(powered), self.width**self.power) ** (1 / self.power - 1)
+        bent = powered * stretch - values
+        return np.where(np.abs(bent) < np.abs(change), bent, change)
+
+
+def root_power(expr: Expr, parameters: Mapping[str, float] | None = None) -> float | None:
+    """The exponent, if this raises its operand to a constant between 0 and 1."""
+    if expr.kind == "sqrt":
+        return 0.5
+    if expr.kind != "^" or not is_constant(expr.args[1]):
+        return None
+    power = float(evaluate(expr.args[1], parameters or {}))
+    return power if 0 < power < 1 else None
+
+
+def find_cusps(model: Model, parameters: Mapping[str, float], sizes: Array) -> dict[Expr, Cusp]:
+    cusps: dict[Expr, Cusp] = {}
+    for name, size in zip(model.variables, sizes, strict=True):
+        uses = (use for use in walk(model.equations) if use.args and use.operand is variable(name))
+        if powers := [power for use in uses if (power := root_power(use, parameters))]:
+            cusps[variable(name)] = Cusp(min(powers), _WIDTH * float(size))
+    return cusps

@@ -1,0 +1,248 @@
+"""The wave equation c*U' = F(U) on an even grid, and its exact Jacobian.
+
+Callers pad the profile with whatever lies beyond its ends, so one discretisation serves the line
+and the loop.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from solver.model.calculus import derivative, expand_diffuse
+from solver.model.expression import (
+    MEMORY_OPERATORS,
+    ZERO,
+    Expr,
+    is_operator,
+    node,
+    number,
+    operators_in,
+    rewrite,
+    variable,
+    walk,
+)
+from solver.model.functions import FUNCTIONS
+from solver.model.model import Model
+from solver.model.program import Program
+from solver.waves.cusps import Cusp, root_power
+from solver.waves.interpolation import Array
+from solver.waves.stencils import Frame, Stencil
+
+Direction = Literal["right", "left"]
+
+# Newton's iterates undershoot zero, where a fractional power has no value and no slope.
+_LEAST_BASE = number(1e-300)
+
+
+@dataclass(frozen=True)
+class Band:
+    """Part of a Jacobian: row i has entries[i, j] in column i + first + j."""
+
+    first: int
+    entries: NDArray[Any]
+
+    @property
+    def offsets(self) -> NDArray[Any]:
+        return self.first + np.arange(self.entries.shape[1])
+
+    def times(self, padded: Array, margin: int) -> "Band":
+        """This band times the diagonal matrix of a padded array."""
+        rows, width = self.entries.shape
+        start = margin + self.first
+        reached = padded[start : start + rows + width - 1]
+        seen = reached[:, None] if width == 1 else sliding_window_view(reached, width)
+        return Band(self.first, self.entries * seen)
+
+    def through(self, stencil: Stencil) -> "Band":
+        """This band times the matrix of a stencil."""
+        rows, width = self.entries.shape
+        weights = stencil.weights
+        product = np.zeros((rows, width + len(weights) - 1), np.result_type(self.entries, weights))
+        if width <= len(weights):
+            for j in range(width):
+                product[:, j : j + len(weights)] += self.entries[:, j, None] * weights
+        else:
+            for j, weight in enumerate(weights):
+                product[:, j : j + width] += weight * self.entries
+        return Band(self.first + stencil.first, product)
+
+
+class Expressions:
+    """Expressions in variables and operators, with numbers in place of parameters."""
+
+    def __init__(self, roots: Sequence[Expr], variables: Sequence[Expr]) -> None:
+        self.roots = tuple(roots)
+        self.variables = tuple(variables)
+        self.operators = operators_in(roots)
+        self.leaves = (*variables, *self.operators)
+        self._operands = [Program([use.operand], self.leaves) for use in self.operators]
+        self._values = Program(roots, self.leaves)
+        outputs = dict.fromkeys([*roots, *(use.operand for use in self.operators)])
+        self._pairs = [
+            (output, leaf)
+            for output in outputs
+            for leaf in walk([output], stop=is_operator)
+            if leaf.kind == "variable" or is_operator(leaf)
+        ]
+        self._slopes = Program([derivative(*pair) for pair in self._pairs], self.leaves)
+
+    def stencils(self, frame: Frame) -> dict[Expr, Stencil]:
+        return {use: frame.stencil(use) for use in self.operators}
+
+    def margins(self, stencils: Mapping[Expr, Stencil]) -> tuple[int, int]:
+        """The padding needed before and after a profile."""
+        reach: dict[Expr, tuple[int, int]] = {}
+        for use in self.operators:
+            inner = [(0, 0), *(reach[part] for part in operators_in([use.operand]))]
+            reach[use] = (
+                max(before for before, _ in inner) + max(-stencils[use].first, 0),
+                max(after for _, after in inner) + max(stencils[use].last, 0),
+            )
+        before, after = zip((5, 5), *reach.values(), strict=True)
+        return max(before), max(after)
+
+    def leaf_values(self, padded: Array, stencils: Mapping[Expr, Stencil]) -> list[Any]:
+        values: list[Any] = [*padded, *[None] * len(self.operators)]
+        for slot, use in enumerate(self.operators):
+            operand = np.broadcast_to(self._operands[slot](values)[0], padded.shape[1:])
+            values[len(padded) + slot] = stencils[use](operand)
+        return values
+
+    def values(self, leaf_values: Sequence[Any]) -> Array:
+        return np.array(np.broadcast_arrays(leaf_values[0], *self._values(leaf_values))[1:])
+
+    def slopes(self, leaf_values: Sequence[Any]) -> dict[Expr, dict[Expr, Array]]:
+        """For each root and each operand, its partial derivative by each leaf in it."""
+        found: dict[Expr, dict[Expr, Array]] = {}
+        for (output, leaf), slope in zip(self._pairs, self._slopes(leaf_values), strict=True):
+            found.setdefault(output, {})[leaf] = np.broadcast_to(slope, leaf_values[0].shape)
+        return found
+
+
+class Sample:
+    """Expressions at one padded profile."""
+
+    def __init__(
+        self,
+        expressions: Expressions,
+        padded: Array,
+        stencils: Mapping[Expr, Stencil],
+        margins: tuple[int, int],
+    ) -> None:
+        self.expressions = expressions
+        self.stencils = stencils
+        self.inside = slice(margins[0], padded.shape[1] - margins[1])
+        self._padded = padded
+        self._leaves = expressions.leaf_values(padded, stencils)
+
+    @property
+    def size(self) -> int:
+        return int(self.inside.stop - self.inside.start)
+
+    def values(self) -> Array:
+        return self.expressions.values(self._leaves)[:, self.inside]
+
+    def residual(self, frame: Frame) -> Array:
+        """F(U) - c*U'."""
+        transport = frame.transport()
+        moved: Array = np.array([transport(row)[self.inside] for row in self._padded])
+        return self.values() - moved
+
+    def misfit(self, frame: Frame) -> float:
+        """The largest residual, relative to the largest terms of its equation."""
+        leaves = dict(zip(self.expressions.leaves, self._leaves, strict=True))
+        residual, worst = self.residual(frame), 0.0
+        for miss, rate, root in zip(residual, self.values(), self.expressions.roots, strict=True):
+            terms = [slope * leaves[leaf] for leaf, slope in self.slopes.get(root, {}).items()]
+            size = max(np.abs(term).max() for term in [rate, *(t[self.inside] for t in terms)])
+            worst = max(worst, np.abs(miss).max() / size if size > 1e-300 else 0.0)
+        return float(worst)
+
+    @cached_property
+    def slopes(self) -> dict[Expr, dict[Expr, Array]]:
+        return self.expressions.slopes(self._leaves)
+
+    def jacobian(
+        self, frame: Frame, stencils: Mapping[Expr, Stencil] | None = None
+    ) -> Iterator[tuple[int, int, Band]]:
+        """The derivative of the residual, as (equation, variable, band); bands may overlap."""
+        transport = frame.transport()
+        moved = np.broadcast_to(-transport.weights, (self.size, len(transport.weights)))
+        variables = self.expressions.variables
+        for row, root in enumerate(self.expressions.roots):
+            yield row, row, Band(transport.first, moved)
+            for leaf, band in self.bands(root, stencils or self.stencils):
+                yield row, variables.index(leaf), band
+
+    def bands(self, output: Expr, stencils: Mapping[Expr, Stencil]) -> Iterator[tuple[Expr, Band]]:
+        """The chain rule from a root down to the variables."""
+        pending: dict[Expr, dict[tuple[int, int], NDArray[Any]]] = {}
+
+        def spread(expr: Expr, band: Band) -> None:
+            shape = (band.first, band.entries.shape[1])
+            for leaf, slope in self.slopes.get(expr, {}).items():
+                alike = pending.setdefault(leaf, {})
+                entries = band.times(slope, self.inside.start).entries
+                alike[shape] = alike[shape] + entries if shape in alike else entries
+
+        spread(output, Band(0, np.ones((self.size, 1))))
+        for leaf in reversed(self.expressions.leaves):
+            for (first, _), entries in pending.pop(leaf, {}).items():
+                if leaf in stencils:
+                    spread(leaf.operand, Band(first, entries).through(stencils[leaf]))
+                else:
+                    yield leaf, Band(first, entries)
+
+
+def wave_equation(
+    model: Model,
+    parameters: Mapping[str, float],
+    direction: Direction,
+    cusps: Mapping[Expr, Cusp] | None = None,
+) -> Expressions:
+    """F for waves in one dimension. A leftward wave is a rightward one of the mirrored model."""
+
+    def simplify(expr: Expr) -> Expr:
+        if expr.kind == "parameter":
+            return number(parameters[expr.name])
+        if expr.kind == "dx" and direction == "left":
+            return -expr
+        if cusps and expr.args and expr.operand in cusps and (power := root_power(expr)):
+            return cusps[expr.operand].softened(expr.operand, power)
+        return _simplified(expr)
+
+    roots = rewrite(expand_diffuse(model.equations), simplify)
+    return Expressions(roots, [variable(name) for name in model.variables])
+
+
+def has_drift(model: Model, parameters: Mapping[str, float]) -> bool:
+    """Whether a wave's mirror image may fail to be a wave. `diffuse` has no such bias."""
+
+    def simplify(expr: Expr) -> Expr:
+        return number(parameters[expr.name]) if expr.kind == "parameter" else _simplified(expr)
+
+    return any(use.kind == "dx" for use in operators_in(rewrite(model.equations, simplify)))
+
+
+def _simplified(expr: Expr) -> Expr:
+    """Fold constants and drop what vanishes, so that a term switched off costs nothing."""
+    kind, args = expr.kind, expr.args
+    if kind in FUNCTIONS and all(arg.kind == "number" for arg in args):
+        return number(Program([expr], [])([])[0])
+    if kind == "dy" or (kind == "window" and args[1] is ZERO):
+        return ZERO
+    if (kind in MEMORY_OPERATORS or kind == "conv") and args[1] is ZERO:
+        return args[0]
+    if kind == "*":
+        return args[0] * args[1]
+    if kind == "sqrt":
+        return node("sqrt", node("max", args[0], _LEAST_BASE))
+    if kind == "^" and args[1].kind == "number":
+        whole = args[1].value.is_integer()
+        return (args[0] if whole else node("max", args[0], _LEAST_BASE)) ** args[1]
+    return expr

@@ -1,0 +1,1 @@
+"""Fronts and pulses: waves on a line that invade the disease-free state."""

@@ -1,0 +1,88 @@
+"""A front from start to finish."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from solver.waves.front.newton import GIVEN_SPEED
+from solver.waves.front.profile import Profile
+from solver.waves.front.refinement import Refined, refine
+from solver.waves.front.selection import Draft, Selection, front_at, selected_front
+from solver.waves.front.setting import Setting
+from solver.waves.front.wake import Wake, wake_of
+from solver.waves.interpolation import Array, highest, interpolate
+
+_FAINTEST = 1e-12
+"""The delivered profile starts where it departs this much from the state ahead."""
+_LONGEST_LEAD = 50_000
+
+
+@dataclass(frozen=True)
+class Front:
+    speed: float
+    speed_unit: float
+    """What the error in the speed is relative to."""
+    selection: Selection | None
+    xi: Array
+    values: Array
+    """One row for each variable."""
+    peaks: Array
+    decay_rate: float | None
+    wake: Wake
+    settled: bool
+    residual: float
+    error: float
+
+
+def compute_front(setting: Setting, speed: float | None = None, tolerance: float = 1e-7) -> Front:
+    """Raises NoWaveError if there is none, and SolverError if none converges."""
+    if speed is not None:
+        setting.require_possible(speed)
+    draft = selected_front(setting) if speed is None else front_at(setting, speed)
+    refined = refine(draft.profile, draft.unknowns, tolerance)
+    profile = refined.profile
+    values, first = _delivered(refined)
+    return Front(
+        speed=profile.speed,
+        speed_unit=profile.typical_speed,
+        selection=draft.selection,
+        xi=(np.arange(first, refined.trusted) - _half_rise(refined)) * profile.step,
+        values=values,
+        peaks=np.maximum([highest(row) for row in values], setting.ahead),
+        decay_rate=_decay_rate(setting, draft, profile),
+        wake=wake_of(setting, refined),
+        settled=refined.settled,
+        residual=profile.sample().misfit(profile.frame),
+        error=refined.error,
+    )
+
+
+def _delivered(refined: Refined) -> tuple[Array, int]:
+    """The values from where they first depart from the state ahead, and that node."""
+    profile = refined.profile
+    slowest = min(profile.edge.forerunners.values(), default=np.inf)
+    lead = min(int(-np.log(_FAINTEST) / (slowest * profile.step)), _LONGEST_LEAD)
+    values = profile.with_lead(lead).values[:, : lead + refined.trusted]
+    departure = np.abs((values - profile.invasion.ahead[:, None]) / profile.scales).max(axis=0)
+    first = max(int(np.argmax(departure > _FAINTEST)) - 1, 0)
+    return values[:, first:], first - lead
+
+
+def _half_rise(refined: Refined) -> float:
+    """The position, in cells, at which prevalence first reaches half its peak."""
+    prevalence = refined.profile.prevalence[: refined.trusted]
+    excess = prevalence - highest(prevalence) / 2
+    after = int(np.argmax(excess > 0))
+    return float(brentq(lambda at: interpolate(excess, np.array([at]))[0], after - 1, after))
+
+
+def _decay_rate(setting: Setting, draft: Draft, profile: Profile) -> float | None:
+    if draft.unknowns == GIVEN_SPEED:
+        return setting.slow_decay_rate(profile.speed)
+    prevalence = profile.prevalence[: profile.origin] / profile.prevalence.max()
+    node = int(np.argmax(prevalence > 1e-8))
+    if node == 0 or prevalence[node - 1] <= 0:
+        return None
+    measured = float(np.log(prevalence[node] / prevalence[node - 1])) / profile.step
+    return setting.decay_rate_near(profile.speed, measured)

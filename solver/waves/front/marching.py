@@ -1,0 +1,84 @@
+"""Growing a front from its leading edge backwards, so that no first guess is needed.
+
+In the moving frame xi is nearly a time: what lies behind a point has little effect on it. So the
+domain can end anywhere, with an open end, and be lengthened a little at a time. The state behind
+is never imposed. It is found, which serves pulses, and tails that never settle, alike.
+"""
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from solver.waves.front.newton import Unknowns, solve
+from solver.waves.front.profile import END_LAYER, Profile
+
+REFINEMENT = 1.5
+_MOST_NODES = 12_000
+_FEWEST_NODES_ALLOWED = 700
+_MOST_ENTRIES = 5_000_000
+_LONGEST_STRIDE = 120
+_FAILURES = 3
+_LEAST_PREVALENCE = 1e-200
+_FELT = 1e-6
+
+
+def march(profile: Profile, unknowns: Unknowns, stillness: float) -> Profile | None:
+    """Lengthen until the tail varies by less than `stillness`, or plainly will not."""
+    stride, overlap, failures = 8, 64, 0
+    while not (is_settled(profile, stillness) or _is_endless(profile)):
+        start = max(profile.size - overlap, 0)
+        longer = solve(profile.with_length(profile.size + stride), () if start else unknowns, start)
+        if longer is not None and start > 0 and _reaches_back(profile, longer, start):
+            overlap *= 2
+        elif longer is not None and longer.is_positive() and longer.is_smooth():
+            profile, stride = longer, min(stride + stride // 2 + 1, _LONGEST_STRIDE)
+        elif stride > 2:
+            stride //= 3
+        else:
+            failures += longer is None or longer.is_smooth()
+            finer = solve(profile.with_step(profile.step / REFINEMENT), unknowns)
+            if finer is None or failures > _FAILURES:
+                return None
+            profile, stride = finer, 8
+    return profile
+
+
+def tail_variation(profile: Profile) -> float:
+    """How much the last quarter of the tail still moves, relative to each variable's size."""
+    length = max((profile.size - profile.rise) // 4, 2 * END_LAYER, profile.margins()[0])
+    prevalence = profile.prevalence[-length:]
+    if prevalence[-1] > 2 * max(
+        prevalence.min(), profile.invasion.floor * profile.prevalence.max()
+    ):
+        return 1.0  # However low the trough, another outbreak is on its way.
+    return float((np.ptp(profile.values[:, -length:], axis=1) / profile.scales[:, 0]).max())
+
+
+def is_settled(profile: Profile, stillness: float) -> bool:
+    return tail_variation(profile) < stillness
+
+
+def keeps_oscillating(profile: Profile) -> bool:
+    """Whether eight waves have followed the front, and the last few have not shrunk."""
+    prevalence = profile.prevalence
+    _, found = find_peaks(prevalence, prominence=1e-3 * prevalence.max())
+    heights = found["prominences"][:-1]
+    return bool(len(heights) >= 8 and heights[-1] > 0.97 * heights[-4])
+
+
+def node_budget(profile: Profile) -> int:
+    before, after = profile.margins()
+    entries = len(profile.values) ** 2 * (before + 2 * after)
+    return min(_MOST_NODES, max(_MOST_ENTRIES // entries, _FEWEST_NODES_ALLOWED))
+
+
+def _is_endless(profile: Profile) -> bool:
+    prevalence = profile.prevalence
+    vanishes = profile.invasion.floor < _LEAST_PREVALENCE > abs(prevalence[-1]) / prevalence.max()
+    return bool(vanishes or profile.size >= node_budget(profile) or keeps_oscillating(profile))
+
+
+def _reaches_back(shorter: Profile, longer: Profile, start: int) -> bool:
+    """Whether the new end was felt near the nodes that were held fixed."""
+    near = slice(start, start + (shorter.size - start) // 4)
+    change = (longer.values[:, near] - shorter.values[:, near]) / longer.weights()[:, near]
+    return bool(np.abs(change).max() > _FELT)

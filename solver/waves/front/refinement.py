@@ -1,0 +1,101 @@
+"""Lengthening and refining a front until two different grids agree on it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.errors import SolverError
+from solver.heartbeat import heartbeat
+from solver.waves.front.marching import REFINEMENT, is_settled, march, node_budget
+from solver.waves.front.newton import Unknowns, solve
+from solver.waves.front.profile import END_LAYER, Profile
+from solver.waves.interpolation import interpolate
+
+_ROUNDS = 7
+_SHORT = 1_000
+"""On so few nodes, more digits of the state behind cost next to nothing."""
+_WORST_ERROR = 0.01
+_LEAST_AMPLITUDE = 1e-230
+
+
+@dataclass(frozen=True)
+class Refined:
+    profile: Profile
+    trusted: int
+    """The nodes before this one are clear of the open end."""
+    settled: bool
+    error: float
+
+
+def refine(profile: Profile, unknowns: Unknowns, tolerance: float) -> Refined:
+    """The best front within reach, whose error may be more than the tolerance."""
+    stillness = min(tolerance, 1e-5)
+    profile = _with_enough_lead(profile, unknowns, stillness / 100)
+    heartbeat(0.3)
+    profile = _with_tail(profile, unknowns, stillness)
+    if profile.size < _SHORT and is_settled(profile, stillness):
+        profile = _with_tail(profile, unknowns, max(stillness / 1e4, 1e-13))
+    best: Refined | None = None
+    ratio = 0.0
+    for attempt in range(_ROUNDS):
+        heartbeat(0.6 + 0.05 * attempt)
+        refined = _compared(profile, unknowns, is_settled(profile, 10 * stillness))
+        if refined is None or (best is not None and refined.error > best.error):
+            break
+        ratio = 0.0 if best is None else refined.error / best.error
+        best, profile = refined, refined.profile
+        if best.error <= tolerance or ratio > 0.8 or profile.size > 4 * node_budget(profile):
+            break
+    if best is not None and best.error > tolerance and ratio > 0.3:
+        # At first order, as across a jump, the error is twice the difference between the grids.
+        best = replace(best, error=3 * best.error)
+    if best is None or not best.error < max(_WORST_ERROR, tolerance):
+        gap = "did not converge" if best is None else f"differed from it by {best.error:.2g}"
+        raise SolverError(
+            f"A front was found on {profile.size:,} nodes, but a solve on a finer grid {gap}. "
+            "The front may have a corner or a jump; simulate it."
+        )
+    return best
+
+
+def _with_tail(profile: Profile, unknowns: Unknowns, stillness: float) -> Profile:
+    longer = march(profile, unknowns, stillness)
+    return (None if longer is None else solve(longer, unknowns)) or profile
+
+
+def _with_enough_lead(profile: Profile, unknowns: Unknowns, stillness: float) -> Profile:
+    """A class that moves fast is disturbed far ahead of the infection."""
+    while profile.origin < node_budget(profile) / 2:
+        ahead = profile.values[:, profile.probes()[1]] - profile.invasion.ahead
+        if np.abs(ahead / profile.scales[:, 0]).max() < stillness:
+            break
+        guess = profile.with_lead(profile.origin // 4 + 1)
+        least = max(_LEAST_AMPLITUDE, profile.invasion.floor / 10) * profile.prevalence.max()
+        if profile.edge.amplitude and not guess.prevalence[0] > least:
+            break
+        longer = solve(guess, unknowns)
+        if longer is None or not longer.is_positive():
+            break
+        profile = longer
+    return profile
+
+
+def _compared(profile: Profile, unknowns: Unknowns, settled: bool) -> Refined | None:
+    """Solve on a finer grid, and on this one shortened at both ends."""
+    tail = profile.size - profile.origin
+    cut = tail // 10
+    coarse = solve(
+        profile.with_length(profile.size - cut).with_lead(-profile.origin // 10), unknowns
+    )
+    fine = solve(profile.with_step(profile.step / REFINEMENT), unknowns)
+    if coarse is None or fine is None or not fine.is_positive():
+        return None
+    end = tail - 1 if settled else tail - cut - max(2 * cut, 2 * END_LAYER)
+    trusted = min(fine.origin + int(end * REFINEMENT), fine.size)
+    if trusted <= fine.origin:
+        return None
+    shared = np.flatnonzero(fine.xi[:trusted] >= coarse.xi[0])
+    rough = interpolate(coarse.values, coarse.origin + fine.xi[shared] / coarse.step)
+    error = np.abs((fine.values[:, shared] - rough) / fine.scales).max()
+    error = max(error, abs(fine.speed - coarse.speed) / fine.typical_speed, 1e-13)
+    return Refined(fine, trusted, settled, float(error))

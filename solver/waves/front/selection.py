@@ -1,0 +1,190 @@
+"""Finding a front on a first grid: at a given speed, or at the speed that an outbreak selects."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from solver.errors import SolverError
+from solver.model.expression import SPACE_OPERATORS
+from solver.waves.absence import NoWaveError
+from solver.waves.front.magnitudes import growing_invasion, seeds
+from solver.waves.front.marching import march
+from solver.waves.front.newton import GIVEN_SPEED, STEEP, WALLED, Unknowns, solve
+from solver.waves.front.profile import EDGE_DEPTH, Edge, Profile
+from solver.waves.front.refinement import refine
+from solver.waves.front.relaxation import DiedOutError, relax
+from solver.waves.front.setting import Setting
+
+Selection = Literal["pulled", "pushed", "bistable"]
+
+_CELLS_PER_DECAY = 3.0
+# An edge steeper by this factor would be faster by under 1e-8, which no grid tells from c_min.
+_FLAT = 1 + 1e-4
+_SEEDLING_HEIGHT = 1e-3
+_FIRST_STILLNESS = 1e-3
+
+
+@dataclass(frozen=True)
+class Draft:
+    profile: Profile
+    unknowns: Unknowns
+    selection: Selection | None = None
+
+
+def selected_front(setting: Setting) -> Draft:
+    """At c_min the edge is (A - B*xi)*exp(rate*xi). The front is pulled if B >= 0, which makes
+    the edge flatter than `rate`; otherwise it would go negative far ahead, and a faster one pushes.
+    """
+    least, rate = setting.linear.speed, setting.linear.decay_rate
+    if least is None or rate is None:
+        selection: Selection = "bistable" if setting.invasion_sign < 0 else "pushed"
+        return Draft(_relaxed(setting), WALLED, selection)
+    slowest = _grown(setting, least)
+    if slowest is not None and slowest.leading_rate() <= rate * _FLAT:
+        return Draft(slowest, GIVEN_SPEED, "pulled")
+    if slowest is None:
+        walled = _relaxed(setting)
+        slowest = _unwalled(setting, walled)
+        if (steep := _steepened(slowest, rate)) is not None:
+            return Draft(steep, STEEP, "pushed")
+        slowest = _retuned(setting, slowest, least)
+    if slowest is not None and slowest.leading_rate() <= rate * _FLAT:
+        return Draft(slowest, GIVEN_SPEED, "pulled")
+    if slowest is not None and (steep := _steepened(slowest, rate)) is not None:
+        return Draft(steep, STEEP, "pushed")
+    raise SolverError(
+        f"No front converged. Tried: growing one from its leading edge at c_min = {least:.8g}, "
+        f"and letting a step of infection settle. {_likely_cause(setting)}"
+    )
+
+
+def front_at(setting: Setting, speed: float) -> Draft:
+    """Raises NoWaveError if the model's fronts cannot have this speed."""
+    grown = _grown(setting, speed) if setting.invasion_sign > 0 else None
+    if grown is not None and grown.leading_rate() <= (setting.linear.decay_rate or math.inf):
+        return Draft(grown, GIVEN_SPEED)
+    return Draft(*_beside_selected(setting, speed, grown))
+
+
+def _beside_selected(
+    setting: Setting, speed: float, grown: Profile | None
+) -> tuple[Profile, Unknowns]:
+    draft = selected_front(setting)
+    selected = refine(draft.profile, draft.unknowns, 1e-8).profile
+    gap = (speed - selected.speed) / selected.typical_speed
+    if abs(gap) < 1e-7:
+        return selected, draft.unknowns
+    if draft.selection == "bistable":
+        raise NoWaveError(
+            f"The model is bistable, so its front has a speed of its own: {selected.speed:.9g}. "
+            "Leave speed out to get it."
+        )
+    if gap < 0:
+        raise NoWaveError(
+            f"The front is pushed: the slowest that stays positive travels at {selected.speed:.9g}"
+            ". Ask for more than that, or leave speed out."
+        )
+    if grown is None and setting.invasion_sign > 0:
+        start = _unwalled(setting, draft.profile) if draft.unknowns == WALLED else draft.profile
+        grown = _retuned(setting, start, speed)
+    if grown is None:
+        raise SolverError(
+            f"No front converged at the speed {speed:.8g}. Tried: growing one from its leading "
+            f"edge, and speeding up the front that travels at {selected.speed:.8g}."
+        )
+    return grown, GIVEN_SPEED
+
+
+def _grown(setting: Setting, speed: float) -> Profile | None:
+    """From a leading edge too low to feel anything nonlinear."""
+    rate = setting.slow_decay_rate(speed)
+    if rate is None:
+        return None
+    invasion, shape, uniform = growing_invasion(setting), *map(setting.mode_shape, (rate, 0.0))
+    # An uninfected class whose own decay rate is the edge's has no exponential shape.
+    resonant = np.abs(shape) > 100 * np.abs(uniform)
+    resonant[setting.infected] = False
+    shape = np.where(resonant, uniform, shape)
+    height = min((invasion.sizes / np.maximum(np.abs(shape), 1e-300)).tolist())
+    depth = max(EDGE_DEPTH, invasion.floor)
+    nodes = max(round(_CELLS_PER_DECAY * math.log(_SEEDLING_HEIGHT / depth)), 30)
+    step = math.log(_SEEDLING_HEIGHT / depth) / nodes / rate
+    edge = Edge(rate, shape, height * _SEEDLING_HEIGHT)
+    tip = Profile(invasion, (setting.ahead + edge.amplitude * shape)[:, None], step, speed, edge)
+    tip = tip.with_lead(nodes)
+    edge = replace(tip.edge, forerunners=setting.forerunners(speed, rate))
+    seedling = solve(replace(tip, edge=edge, origin=0))
+    grown = None if seedling is None else march(seedling, (), _FIRST_STILLNESS)
+    return None if grown is None else grown.centred()
+
+
+def _relaxed(setting: Setting) -> Profile:
+    if not setting.edge_blocks and setting.is_explosive:
+        raise NoWaveError(
+            "The infection grows the faster the rarer it is, so any trace of it ahead outruns "
+            "every front. Simulate the invasion, or ask for a wavetrain."
+        )
+    if not any(use.kind in SPACE_OPERATORS for use in setting.equation.operators):
+        raise NoWaveError("Nothing in the equations moves: add lap or conv to an infected class.")
+    tried = died = 0
+    for invasion, behind in seeds(setting):
+        tried += 1
+        try:
+            if (front := relax(invasion, behind)) is not None:
+                return front.centred()
+        except DiedOutError:
+            died += 1
+    if died == tried and setting.invasion_sign <= 0 and setting.edge_blocks:
+        raise NoWaveError(
+            "The infection cannot invade: a little of it does not grow (R0 is at most 1), and "
+            + ("a large outbreak dies out too." if tried else "neither does any larger amount.")
+        )
+    raise SolverError(
+        f"No front converged. Tried: letting {tried} different steps of infection settle in a "
+        f"moving frame. {_likely_cause(setting)}"
+    )
+
+
+def _likely_cause(setting: Setting) -> str:
+    return " ".join(setting.linear.warnings) or (
+        "The invasion may have no fixed shape, or a sharp edge; simulate it."
+    )
+
+
+def _unwalled(setting: Setting, walled: Profile) -> Profile:
+    """A guess with an exponential edge in place of the wall."""
+    prevalence = walled.prevalence
+    faint = np.flatnonzero(prevalence[: walled.origin] < 1e-7 * prevalence.max())
+    first = max(int(faint.max(initial=0)), walled.origin // 4)
+    rate = math.log(prevalence[first + 1] / prevalence[first]) / walled.step
+    shape = (walled.values[:, first] - setting.ahead) / prevalence[first]
+    invasion = replace(walled.invasion, floor=growing_invasion(setting).floor)
+    cut = replace(walled.with_lead(-first), invasion=invasion)
+    return replace(cut, edge=Edge(rate, shape, float(prevalence[first]))).with_deep_edge()
+
+
+def _steepened(profile: Profile, least_rate: float) -> Profile | None:
+    """The front whose edge is the faster of the two exponentials alone."""
+    steep = solve(profile, STEEP)
+    if steep is None or not steep.is_positive() or not steep.leading_rate() > least_rate:
+        return None
+    return replace(steep, edge=replace(steep.edge, rate=steep.leading_rate()))
+
+
+def _retuned(setting: Setting, profile: Profile, speed: float) -> Profile | None:
+    """Continuation in the speed."""
+    stride = speed - profile.speed
+    for _ in range(40):
+        last = abs(stride) >= abs(speed - profile.speed)
+        trial = replace(profile, speed=speed if last else profile.speed + stride)
+        moved = solve(trial, GIVEN_SPEED)
+        if moved is None or not moved.is_positive():
+            stride /= 3
+        elif last:
+            rate = setting.slow_decay_rate(speed) or moved.edge.rate
+            return replace(moved, edge=replace(moved.edge, rate=rate))
+        else:
+            profile, stride = moved, 1.5 * stride
+    return None

@@ -1,0 +1,139 @@
+"""What can be known about a model's fronts before one is computed."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import brentq
+
+from solver.errors import InputError
+from solver.linear.characteristic import Characteristic, NotDifferentiableError, linearise
+from solver.linear.envelope import smooth_envelope
+from solver.linear.factors import LEFTWARD, RIGHTWARD
+from solver.linear.scales import fastest_rate
+from solver.linear.speed import spreading_speed
+from solver.linear.stability import uniform_stability
+from solver.linear.steady import disease_free_state, endemic_states, infected_flags
+from solver.linear.uniform import StateFunction, uniform
+from solver.model.model import Model
+from solver.waves.equation import Direction, wave_equation
+from solver.waves.interpolation import Array
+
+# A speed copied from another answer may differ from c_min in its last digits.
+_SAME_SPEED = 1e-11
+
+
+class Setting:
+    """Raises InputError if the model is not one that fronts can be asked of."""
+
+    def __init__(self, model: Model, parameters: Mapping[str, float], direction: Direction) -> None:
+        self.model, self.parameters, self.direction = model, dict(parameters), direction
+        self.plane = RIGHTWARD if direction == "right" else LEFTWARD
+        self.linear = spreading_speed(model, self.parameters, self.plane)
+        self.ahead = disease_free_state(model, self.parameters)
+        self.infected = np.flatnonzero(infected_flags(model)).tolist()
+        self.equation = wave_equation(model, parameters, direction)
+
+    def require_possible(self, speed: float) -> None:
+        least = self.linear.speed
+        if least is not None and speed < least - _SAME_SPEED * abs(least):
+            raise InputError(
+                f"No front travels at {speed:.12g}: below c_min = {least:.12g} its leading edge "
+                "would go negative. Ask for c_min or more, or leave speed out.",
+                "speed",
+            )
+
+    @cached_property
+    def endemic(self) -> list[Array]:
+        """Most infected first."""
+        return [zero.values for zero in endemic_states(self.model, self.parameters).states]
+
+    def linearised(self, state: Array) -> Characteristic:
+        return linearise(self.model, self.parameters, state, self.plane)
+
+    def uniform_rates(self, states: Array) -> Array:
+        return StateFunction(self.model, uniform(self.model.equations))(states, self.parameters)
+
+    @cached_property
+    def edge_blocks(self) -> list[Characteristic]:
+        """The infected classes ahead of the front; none if they cannot be linearised."""
+        try:
+            return self.linearised(self.ahead).blocks(self.model.infected)
+        except NotDifferentiableError:
+            return []
+
+    @property
+    def is_explosive(self) -> bool:
+        """For a state ahead that cannot be linearised, as with an incidence like sqrt(I)."""
+        return uniform_stability(self.model, self.parameters, self.ahead).stable is False
+
+    def growth(self, decay_rate: float) -> float:
+        """Of rare infection under the envelope exp(-decay_rate*x)."""
+        with np.errstate(all="ignore"):
+            return max(smooth_envelope(block)(decay_rate).rate.real for block in self.edge_blocks)
+
+    @cached_property
+    def invasion_sign(self) -> int:
+        """Whether rare infection grows (1), fades (-1), or does neither to first order (0)."""
+        if not self.edge_blocks:
+            return 0
+        growth, noise = self.growth(0.0), 1e-12 * max(map(fastest_rate, self.edge_blocks))
+        return int(growth > noise) - int(growth < -noise)
+
+    def slow_decay_rate(self, speed: float) -> float | None:
+        """The lesser rate of an exponential edge that travels at this speed."""
+        growth = self.growth if self.linear.envelope is None else self._linear_growth
+
+        def excess(decay_rate: float) -> float:
+            return growth(decay_rate) - speed * decay_rate
+
+        high = self.linear.decay_rate
+        if high is None:
+            rates = growth(0.0) / (abs(speed) or 1.0) * 2.0 ** np.arange(-1, 40)
+            high = next((float(rate) for rate in rates if excess(rate) < 0), None)
+        if high is None or excess(high) > -1e-12 * (growth(0.0) + abs(speed) * high):
+            return high
+        return float(brentq(excess, 0.0, high, xtol=1e-300, rtol=1e-13, maxiter=500))
+
+    def _linear_growth(self, decay_rate: float) -> float:
+        assert self.linear.envelope is not None
+        with np.errstate(all="ignore"):
+            return self.linear.envelope(decay_rate).rate.real
+
+    def mode_shape(self, decay_rate: float) -> Array:
+        """How the variables depart from the state ahead in the mode that grows fastest."""
+        rate = self.growth(decay_rate)
+        rate += 1e-10 * (abs(rate) + max(map(fastest_rate, self.edge_blocks)))
+        matrix = np.nan_to_num(self.linearised(self.ahead).matrix(rate, -decay_rate))
+        shape = earlier = infected_flags(self.model) * 1.0
+        for _ in range(3):
+            earlier, shape = shape, np.linalg.solve(matrix, shape)
+            shape /= shape[self.infected][np.abs(shape[self.infected]).argmax()]
+        # Inverse iteration only shrinks what is no part of the mode, such as a slower strain.
+        return np.where(np.abs(shape) < 1e-3 * np.abs(earlier), 0.0, shape)
+
+    @np.errstate(all="ignore")
+    def forerunners(self, speed: float, decay_rate: float) -> dict[int, float]:
+        """The uninfected classes whose own decay rate ahead is less than the infection's."""
+        characteristic, found = self.linearised(self.ahead), {}
+
+        def diagonal(rate: float, index: int) -> float:
+            return float(characteristic.matrix(speed * rate, -rate)[index, index])
+
+        for index in np.flatnonzero(~infected_flags(self.model)).tolist():
+            low, high = 1e-9 * decay_rate, 0.9 * decay_rate
+            if diagonal(low, index) > 0 > diagonal(high, index):
+                found[index] = float(brentq(diagonal, low, high, (index,), xtol=1e-5 * low))
+        return found
+
+    def decay_rate_near(self, speed: float, measured: float) -> float | None:
+        """The exact rate of an exponential edge at this speed, if one is close to that measured."""
+
+        def excess(decay_rate: float) -> float:
+            return self.growth(decay_rate) - speed * decay_rate
+
+        for margin in (1e-4, 1e-3, 1e-2, 0.1) if self.edge_blocks else ():
+            low, high = measured * (1 - margin), measured * (1 + margin)
+            if -np.inf < excess(low) * excess(high) < 0:
+                return float(brentq(excess, low, high, xtol=1e-13 * measured))
+        return None

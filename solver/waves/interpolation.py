@@ -1,0 +1,56 @@
+"""Local polynomials through evenly spaced values. Positions are counted in cells."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+
+Array = NDArray[np.float64]
+
+POINTS = 10
+"""Nodes in each polynomial, and so the order of everything built on them."""
+_NODES = np.arange(POINTS)
+_BARYCENTRIC = np.array(
+    [(-1) ** (POINTS - 1 - j) * math.comb(POINTS - 1, j) for j in range(POINTS)]
+) / math.factorial(POINTS - 1)
+
+
+def lagrange(positions: Array, size: int | None = None) -> tuple[NDArray[Any], Array]:
+    """For each position, the nodes round it and their weights; within `size` nodes if given."""
+    first = np.floor(positions).astype(int) - (POINTS // 2 - 1)
+    if size is not None:
+        first = np.clip(first, 0, size - POINTS)
+    gaps = (positions - first)[:, None] - _NODES
+    on_node = np.abs(gaps) < 1e-14
+    gaps[on_node] = 1.0
+    weights = gaps.prod(axis=1, keepdims=True) * _BARYCENTRIC / gaps
+    return first[:, None] + _NODES, np.where(on_node.any(axis=1, keepdims=True), on_node, weights)
+
+
+def interpolate(values: Array, positions: Array, periodic: bool = False) -> Array:
+    """Along the last axis. Past the ends of a line, the end values."""
+    size = values.shape[-1]
+    if periodic:
+        nodes, weights = lagrange(positions)
+    else:
+        nodes, weights = lagrange(np.clip(positions, 0, size - 1), size)
+    found: Array = (values[..., nodes % size] * weights).sum(axis=-1)
+    return found
+
+
+def highest(values: Array, periodic: bool = False) -> float:
+    """The maximum of the curve, which usually lies between two nodes."""
+    top = int(values.argmax())
+    found = minimize_scalar(
+        lambda shift: -interpolate(values, np.array([top + shift]), periodic)[0],
+        bounds=(-1, 1),
+        options={"xatol": 1e-7},
+    )
+    return max(float(values[top]), -float(found.fun))
+
+
+def roughness(values: Array) -> float:
+    """The largest tenth difference: about a thousand times the error of the stencils."""
+    return float(np.abs(np.diff(values, POINTS)).max(initial=0.0))

@@ -1,0 +1,1 @@
+"""Periodic waves on a loop, their branches and their stability."""

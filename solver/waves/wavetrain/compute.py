@@ -1,0 +1,197 @@
+"""A wavetrain from start to finish."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from solver.errors import SolverError
+from solver.heartbeat import heartbeat
+from solver.linear.characteristic import NotDifferentiableError, linearise
+from solver.linear.growth import growth_curve
+from solver.linear.steady import endemic_states, infected_flags
+from solver.model.model import Model
+from solver.waves.equation import Direction
+from solver.waves.interpolation import Array, interpolate
+from solver.waves.wavetrain.continuation import Branch, refined
+from solver.waves.wavetrain.onset import Onset, onsets
+from solver.waves.wavetrain.search import Candidate, Search, search
+from solver.waves.wavetrain.stability import (
+    Change,
+    Sideband,
+    Spectrum,
+    changes,
+    loop_spectrum,
+    sidebands,
+)
+from solver.waves.wavetrain.train import Train
+
+_LISTED_EIGENVALUES = 8
+_FEWEST_DELIVERED = 128
+_WORST_ERROR = 0.01
+
+
+@dataclass(frozen=True)
+class Wave:
+    train: Train
+    """With the crest of the first infected class, or the first variable, in the middle."""
+    spectrum: Spectrum
+    sidebands: list[Sideband]
+    residual: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Wavetrain:
+    wave: Wave | None = None
+    reason: str | None = None
+    """Why there is no wave."""
+    branch: Branch | None = None
+    spectra: list[Spectrum | None] = field(default_factory=list)
+    """For each point of the branch."""
+    changes: list[Change] = field(default_factory=list)
+    others: list[Candidate] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def shortest_stable_length(self) -> float | None:
+        lengths = [change.train.length for change in self.changes]
+        lengths += [found.train.length for found in self.spectra if found and found.stable]
+        if self.branch and (first := self.spectra[1]) is not None and first.stable:
+            lengths.append(self.branch.points[0].length)
+        return min(lengths, default=None)
+
+
+def compute_wavetrain(
+    model: Model,
+    parameters: Mapping[str, float],
+    length: float,
+    state: Array | None = None,
+    direction: Direction | None = None,
+    near_speed: float | None = None,
+    tolerance: float = 1e-7,
+) -> Wavetrain:
+    """Raises SolverError if no wave was reached and some branch could not be followed."""
+    states = [state] if state is not None else _steady_states(model, parameters)
+    starts = [onset for steady in states for onset in _onsets(model, parameters, steady)]
+    if not starts:
+        return Wavetrain(reason=_NO_ONSET if states else _NO_STATE)
+    found = search(starts, length, direction, exhaustive=near_speed is not None)
+    if not found.candidates:
+        return _along(found.branches[0], reason=_out_of_reach(found, length, direction))
+    best = found.best(near_speed)
+    heartbeat(0.3)
+    wave = _finished(best.train, tolerance, int(infected_flags(model).argmax()))
+    warnings = [_ILL_POSED] * _is_ill_posed(model, parameters, best.train.family.steady)
+    if not wave.spectrum.stable:
+        warnings += [f"A stable wave may have been missed: {text}." for text in found.failures]
+    others = [candidate for candidate in found.candidates if candidate is not best]
+    return _along(best.branch, wave, None, others, warnings)
+
+
+_NO_STATE = (
+    "The model has no isolated endemic steady state for a wave to start from. If a steady state "
+    'of another kind should serve, give it as "state".'
+)
+_NO_ONSET = (
+    "The steady state has no Hopf or pattern point: at no wavelength does a small wave keep its "
+    "size, so no branch of waves starts there. A large wave may still exist; simulate the loop."
+)
+_ILL_POSED = (
+    "The model is ill-posed: short waves grow without bound, so no wave of it is stable, and the "
+    "growth rates given are those of the grid."
+)
+
+
+def _steady_states(model: Model, parameters: Mapping[str, float]) -> list[Array]:
+    return [zero.values for zero in endemic_states(model, parameters).states if zero.isolated]
+
+
+def _onsets(model: Model, parameters: Mapping[str, float], state: Array) -> list[Onset]:
+    try:
+        return onsets(model, parameters, state)
+    except NotDifferentiableError:
+        return []
+
+
+def _is_ill_posed(model: Model, parameters: Mapping[str, float], state: Array) -> bool:
+    return any(growth_curve(b).unbounded for b in linearise(model, parameters, state).blocks())
+
+
+def _out_of_reach(found: Search, length: float, direction: Direction | None) -> str:
+    if found.failures:
+        raise SolverError(
+            f"No wave was reached on a loop of length {length:.6g}: {'; '.join(found.failures)}."
+        )
+    ranges = [[point.length for point in branch.points] for branch in found.branches]
+    covered = " and ".join(f"from {min(r):.6g} to {max(r):.6g}" for r in ranges)
+    which = "wave" if direction is None else f"{direction}ward wave"
+    return (
+        f"No {which} on a loop of length {length:.6g} lies on the branches that start at the Hopf "
+        f"and pattern points. They were followed over lengths {covered}."
+    )
+
+
+def _finished(train: Train, tolerance: float, leader: int) -> Wave:
+    coarse, fine, error = _converged(train, tolerance)
+    spectrum = loop_spectrum(
+        coarse if coarse.size < 2 * train.size else train, _LISTED_EIGENVALUES, np.inf
+    )
+    heartbeat(0.4)
+    residual = fine.sample().misfit(fine.frame)
+    return Wave(_centred(fine, leader), spectrum, list(sidebands(spectrum)), residual, error)
+
+
+def _converged(train: Train, tolerance: float) -> tuple[Train, Train, float]:
+    """The last two grids, and how far apart their waves are."""
+    best: tuple[Train, Train, float] | None = None
+    while (finer := refined(train, keep_length=True)) is not None:
+        scales = np.abs(finer.values).max(axis=1, keepdims=True) + 1e-300
+        change = np.abs((finer.values - train.with_size(finer.size).values) / scales).max()
+        error = max(float(change), abs(finer.speed - train.speed) / finer.speed_unit, 1e-13)
+        if best is not None and error > best[2]:
+            break
+        best, train = (train, finer, error), finer
+        if error <= tolerance:
+            break
+    if best is None or not best[2] < max(_WORST_ERROR, tolerance):
+        raise SolverError(
+            f"A wave was found on {train.size:,} nodes, but no finer grid confirmed it."
+        )
+    return best
+
+
+def _centred(train: Train, leader: int) -> Train:
+    shape = train.shape[leader]
+    top = int(shape.argmax())
+    crest = minimize_scalar(
+        lambda shift: -interpolate(shape, np.array([top + shift]), periodic=True)[0],
+        bounds=(-1, 1),
+        options={"xatol": 1e-9},
+    )
+    return train.with_size(max(train.size, _FEWEST_DELIVERED), top + crest.x - train.size / 2)
+
+
+def _along(
+    branch: Branch,
+    wave: Wave | None = None,
+    reason: str | None = None,
+    others: Sequence[Candidate] = (),
+    warnings: Sequence[str] = (),
+) -> Wavetrain:
+    """Adds the stability of the branch, whose failures do not cost the wave itself."""
+    height = 0.0 if wave is None else 1.5 * abs(wave.spectrum.leading.imag)
+    spectra: list[Spectrum | None] = [None]
+    for index, train in enumerate(branch.points[1:]):
+        heartbeat(0.55 + 0.4 * index / len(branch.points))
+        try:
+            spectra.append(loop_spectrum(train, 0, height) if train.amplitude > 2e-3 else None)
+        except SolverError:
+            spectra.append(None)
+    notes = list(warnings)
+    located: list[Change] = []
+    try:
+        located.extend(changes(branch.points, spectra, height))
+    except SolverError as error:
+        notes.append(f"A change of stability along the branch could not be located. {error}")
+    return Wavetrain(wave, reason, branch, spectra, located, list(others), notes)

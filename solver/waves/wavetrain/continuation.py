@@ -1,0 +1,223 @@
+"""Following a branch of waves through its folds, by pseudo-arclength continuation."""
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from solver.errors import SolverError
+from solver.waves.wavetrain.corrector import Heading, correct, fixed_length
+from solver.waves.wavetrain.onset import Onset
+from solver.waves.wavetrain.train import Train
+
+Ending = Literal["out of range", "steady state", "repetition", "stalled", "too sharp", "too long"]
+
+_FIRST_AMPLITUDE = 0.04
+_LONGEST_STRIDE = 0.3
+_SHORTEST_STRIDE = 1e-5
+_MOST_POINTS = 250
+_ROUGHEST = 0.015
+_MOST_UNKNOWNS = 6_000
+_MOST_ENTRIES = 3_000_000
+
+
+@dataclass
+class Branch:
+    points: list[Train]
+    """The first has amplitude zero."""
+    ending: Ending = "too long"
+    folds: list[float] = field(default_factory=list)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it was left for a reason of its own, and not for a numerical one."""
+        return self.ending in ("out of range", "steady state", "repetition")
+
+    def spans(self, length: float) -> list[tuple[Train, Train]]:
+        pairs = pairwise(self.points)
+        return [(a, b) for a, b in pairs if (a.length <= length) != (b.length <= length)]
+
+
+def follow(onset: Onset, length: float) -> Branch:
+    """Until the branch ends or is well past `length`, where a stable wave may yet fold back."""
+    branch = Branch([onset.train])
+    first = _first_wave(onset)
+    if first is None:
+        return replace(branch, ending="stalled")
+    branch.points.append(first)
+    stride, affordable = _distance(*branch.points), math.inf
+    while len(branch.points) < _MOST_POINTS:
+        before, last = branch.points[-2:]
+        found = _advance(before, last, stride)
+        if found is None:
+            if (stride := stride / 2.5) < _SHORTEST_STRIDE:
+                return replace(branch, ending="stalled")
+            continue
+        train = resolved(found[0], affordable)
+        if train is None:
+            return replace(branch, ending="too sharp")
+        if (ending := _ending(branch, train)) is not None:
+            return replace(branch, ending=ending)
+        branch.points.append(train)
+        _add_fold(branch)
+        stride = min(stride * (1.5 if found[1] else 1.0), _LONGEST_STRIDE)
+        if branch.spans(length):
+            affordable = min(affordable, max(2.3 * train.size, 250))
+        if _is_far(branch, length):
+            return replace(branch, ending="out of range")
+    return branch
+
+
+def _first_wave(onset: Onset) -> Train | None:
+    for amplitude in _FIRST_AMPLITUDE * 0.2 ** np.arange(8):
+        guess = replace(onset.train, shape=amplitude * onset.mode)
+        found = correct(guess, Heading(onset.mode, 0.0, 0.0))
+        if found is not None and _distance(guess, found[0]) < amplitude:
+            return found[0]
+    return None
+
+
+def _advance(before: Train, last: Train, stride: float) -> tuple[Train, bool] | None:
+    guess, normal = _on_chord(before, last, 1 + stride / _distance(before, last))
+    if 0 < np.vdot(guess.shape, last.shape) < 0.2 * np.vdot(last.shape, last.shape):
+        return None  # Newton's method would fall onto the steady state.
+    found = correct(guess, normal)
+    # A long way from the prediction may be another branch.
+    return found if found is not None and _distance(guess, found[0]) < 0.4 * stride else None
+
+
+def _ending(branch: Branch, train: Train) -> Ending | None:
+    last = branch.points[-1].with_size(train.size)
+    if np.vdot(train.shape - train.shape.mean(axis=1, keepdims=True), last.shape) <= 0:
+        branch.points.append(_vanishing(last))
+        return "steady state"
+    if train.amplitude < 0.02 * branch.points[1].amplitude:
+        return "steady state"
+    odd, earlier = (np.fft.rfft(one.shape)[:, 1] for one in (train, last))
+    faint = np.abs(odd).max() < 0.05 * train.size * train.amplitude
+    return "repetition" if faint and np.vdot(odd, earlier).real <= 0 else None
+
+
+def _vanishing(last: Train) -> Train:
+    """The wave of amplitude nearly zero, near which length and speed are even in the amplitude."""
+    while last.amplitude > 2e-3:
+        found = correct(replace(last, shape=last.shape / 3), Heading(last.shape, 0.0, 0.0))
+        if found is None or not found[0].amplitude < 0.7 * last.amplitude:
+            break
+        last = found[0]
+    return last
+
+
+def _is_far(branch: Branch, length: float) -> bool:
+    start, now = branch.points[0].length, branch.points[-1].length
+    reach = 2.5 if branch.spans(length) else 6.0
+    return not min(length / 1.5, start / reach) < now < max(1.5 * length, reach * start)
+
+
+def _add_fold(branch: Branch) -> None:
+    """The length turns back somewhere between the neighbours of the point that shows it."""
+    before, middle, after = branch.points[-3:]
+    rise, fall = math.log(middle.length / before.length), math.log(middle.length / after.length)
+    if rise * fall <= 0 or min(abs(rise), abs(fall)) < 1e-9 or middle.length in branch.folds:
+        return
+
+    def at(place: float) -> Train:
+        return between(before, middle, place) if place < 1 else between(middle, after, place - 1)
+
+    try:
+        best = minimize_scalar(
+            lambda place: -rise * at(place).length, bounds=(0.05, 2), options={"xatol": 1e-4}
+        )
+        branch.points[-2] = at(best.x)
+    except SolverError:
+        pass  # The point that shows the fold stands for it.
+    branch.folds.append(branch.points[-2].length)
+
+
+def resolved(train: Train, affordable: float = math.inf) -> Train | None:
+    """On a grid fine enough to continue from."""
+    while train.roughness() > _ROUGHEST:
+        finer = refined(train) if 1.5 * train.size <= affordable else None
+        if finer is None:
+            return None
+        train = finer
+    return train
+
+
+def refined(train: Train, keep_length: bool = False) -> Train | None:
+    """On half as many nodes again; None if that is too many."""
+    guess = train.with_size(2 * round(0.75 * train.size))
+    reach = sum(train.family.equation.margins(train.family.equation.stencils(guess.frame)))
+    if guess.shape.size > _MOST_UNKNOWNS or guess.shape.size * reach > _MOST_ENTRIES:
+        return None
+    normals = [fixed_length(guess)]
+    if not keep_length:  # At a fold the length will not do, and elsewhere the amplitude may not.
+        normals.append(Heading(guess.shape, 0.0, 0.0))
+    for normal in normals:
+        found = correct(guess, normal)
+        if found is not None and _distance(guess, found[0]) < 0.05:
+            return found[0]
+    return None
+
+
+def between(one: Train, other: Train, fraction: float, halvings: int = 3) -> Train:
+    """The wave part of the way from one point of a branch to the next."""
+    if fraction in (0, 1):
+        return other if fraction else one
+    guess, normal = _on_chord(one, other, fraction)
+    if (found := correct(guess, normal)) is not None:
+        return found[0]
+    if not halvings:
+        raise SolverError(
+            f"Newton's method found no wave between those on loops of length {one.length:.6g} "
+            f"and {other.length:.6g}."
+        )
+    if fraction < 0.5:
+        nearer = between(one, other, fraction / 2, halvings - 1)
+        return between(nearer, other, fraction / (2 - fraction), halvings - 1)
+    return between(other, one, min(1 - fraction, 0.4999), halvings)
+
+
+def at_length(one: Train, other: Train, length: float) -> Train:
+    fraction = brentq(lambda part: between(one, other, part).length - length, 0, 1, xtol=1e-7)
+    guess = replace(between(one, other, fraction), length=length)
+    found = correct(guess, fixed_length(guess))
+    if found is None:
+        raise SolverError(
+            f"The length {length:.9g} is too close to a fold or an end of the branch to converge."
+        )
+    return found[0]
+
+
+def _on_chord(one: Train, other: Train, fraction: float) -> tuple[Train, Heading]:
+    """A point of the line through two trains, and the normal to the plane across it there."""
+    chord, size = _chord(one, other), max(one.size, other.size)
+    guess = Train(
+        one.family,
+        one.with_size(size).shape + fraction * chord.shape,
+        one.speed + fraction * (other.speed - one.speed),
+        one.length * math.exp(fraction * chord.stretch),
+    )
+    return guess, replace(chord, shape=chord.shape * _shape_weight(other) / chord.shape.size)
+
+
+def _chord(one: Train, other: Train) -> Heading:
+    size = max(one.size, other.size)
+    return Heading(
+        other.with_size(size).shape - one.with_size(size).shape,
+        (other.speed - one.speed) / other.speed_unit,
+        math.log(other.length / one.length),
+    )
+
+
+def _shape_weight(train: Train) -> float:
+    return 1 / (1 + train.amplitude**2)
+
+
+def _distance(one: Train, other: Train) -> float:
+    chord = _chord(one, other)
+    shape = float(np.mean(chord.shape**2)) * _shape_weight(other)
+    return math.sqrt(shape + chord.speed**2 + chord.stretch**2)

@@ -1,0 +1,101 @@
+"""Newton's method for a wave on a loop, with its speed and the loop's length free."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import block_array, coo_array
+
+from solver.waves.interpolation import Array
+from solver.waves.wavetrain.matrices import factorised, loop_matrix, plus_diagonal
+from solver.waves.wavetrain.train import Train
+
+_ITERATIONS = 9
+_CONVERGED = 1e-8
+_NUDGE = 1e-7
+# Full rows, made this small, are never chosen as pivots until the end and so cause no fill.
+_FAINT = 1e-9
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A direction in the space of trains."""
+
+    shape: Array
+    speed: float
+    """In the train's `speed_unit`."""
+    stretch: float
+    """Of the logarithm of the length."""
+
+
+def fixed_length(train: Train) -> Heading:
+    return Heading(np.zeros_like(train.shape), 0.0, 1.0)
+
+
+@np.errstate(all="ignore")
+def correct(guess: Train, normal: Heading) -> tuple[Train, bool] | None:
+    """The wave on the plane through `guess` with this normal, and whether it came easily."""
+    train, family = guess, guess.family
+    allowed = _ITERATIONS * (6 if family.cusps else 1)
+    for iteration in range(allowed):
+        try:
+            change, (faster, longer) = _step(train, guess, normal)
+        except np.linalg.LinAlgError:
+            return None
+        size = max(np.abs(change).max() / max(train.amplitude, 1.0), abs(faster), abs(longer))
+        if not size < 2:
+            return None
+        for index, cusp in family.cusps.items():
+            unit = family.sizes[index]
+            change[index] = cusp.step(train.values[index], unit * change[index]) / unit
+        speed = train.speed + faster * train.speed_unit
+        train = Train(train.family, train.shape + change, speed, train.length * math.exp(longer))
+        if size < _CONVERGED:
+            return train, iteration < allowed // 2
+    return None
+
+
+def _step(train: Train, guess: Train, normal: Heading) -> tuple[Array, list[float]]:
+    """Each conserved total makes one equation redundant; a source of it, which comes out as zero,
+    makes room for the condition on its mean."""
+    family, weights, sample = train.family, train.weights, train.sample()
+    residual = sample.residual(train.frame) / weights
+    matrix = loop_matrix(sample.jacobian(train.frame), weights)
+    matrix = plus_diagonal(matrix, -(residual * family.positive[:, None]).ravel())
+    nudged = [
+        replace(train, speed=train.speed + _NUDGE * train.speed_unit),
+        replace(train, length=train.length * math.exp(_NUDGE)),
+    ]
+    columns = [(other.residual() - residual) / _NUDGE for other in nudged]
+    columns += [np.repeat((law * family.sizes)[:, None], train.size, 1) for law in family.laws]
+    sliding = np.roll(guess.shape, -1, axis=1) - np.roll(guess.shape, 1, axis=1)
+    total_rows, excess = _totals(train)
+    rows = np.array([sliding, normal.shape, *total_rows]).reshape(len(columns), -1)
+    corner = np.zeros((len(columns), len(columns)))
+    corner[1, :2] = normal.speed, normal.stretch
+    border = np.c_[rows, corner]
+    scale = _FAINT * family.pace / np.abs(border).max(axis=1)
+    top = block_array([[matrix, coo_array(np.reshape(columns, (len(columns), -1)).T)]])
+    whole = block_array([[top], [coo_array(border * scale[:, None])]], format="coo")
+    moved = np.r_[
+        (train.shape - guess.shape).ravel(),
+        (train.speed - guess.speed) / train.speed_unit,
+        math.log(train.length / guess.length),
+    ]
+    misses = np.r_[border[:2, : len(moved)] @ moved, excess]
+    solved = factorised(whole)(-np.r_[residual.ravel(), misses * scale])
+    return solved[: residual.size].reshape(residual.shape), solved[residual.size :][:2].tolist()
+
+
+def _totals(train: Train) -> tuple[Array, Array]:
+    """The derivative of each total's mean by the shape, and how far that mean is off."""
+    family = train.family
+    if not len(family.laws):
+        return np.zeros((0, *train.shape.shape)), np.zeros(0)
+    totals = family.laws @ family.stocks(train.values)
+    rows = np.zeros((len(totals), *train.shape.shape))
+    for index, unit in enumerate(np.eye(len(train.shape))):
+        other = replace(train, shape=train.shape + _NUDGE * unit[:, None])
+        rows[:, index] = (family.laws @ family.stocks(other.values) - totals) / _NUDGE
+    levels = family.laws @ family.stocks(family.steady[:, None])
+    return rows / train.size, (totals - levels).mean(axis=1)

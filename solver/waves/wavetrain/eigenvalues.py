@@ -1,0 +1,154 @@
+"""The rightmost eigenvalues of a wave on a loop.
+
+A disturbance exp(L*t + i*bloch*xi)*v(xi) needs T(L) v = 0, and with memory T is not linear in L.
+The eigenvalues are the poles of T's inverse. So a few of its entries are sampled just right of the
+imaginary axis, a stretch at a time, and fitted with a rational function by the Loewner method
+(Mayo and Antoulas, 2007). The poles of the fit start Newton's method on T itself.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.errors import SolverError
+from solver.model.expression import MEMORY_OPERATORS
+from solver.waves.wavetrain.matrices import factorised, is_dense, loop_matrix, plus_diagonal
+from solver.waves.wavetrain.train import Train
+
+Complexes = NDArray[np.complex128]
+
+_DIRECT = 350
+"""Up to so many unknowns, and without memory, finding every eigenvalue is quicker."""
+_SAMPLES = 14
+_PROBES = 10
+_EXPLAINED = 1e-7
+_MOST_STRETCHES = 120
+
+
+class Pencil:
+    """T as a function of L."""
+
+    def __init__(self, train: Train, bloch: float = 0.0) -> None:
+        self.train, self.is_real = train, not bloch
+        self._frame, self._sample = replace(train.frame, bloch=bloch), train.sample()
+        self._weights, equation = train.weights, train.family.equation
+        self._stencils = equation.stencils(self._frame)
+        self.memories = [use for use in equation.operators if use.kind in MEMORY_OPERATORS]
+        self.at_rest = loop_matrix(
+            self._sample.jacobian(self._frame, self._stencils), self._weights
+        )
+        pace, period = train.family.pace, train.period
+        self.scale = max(min(pace, 2 * np.pi / period), 1e-3 * pace) if period else pace / 10
+
+    def __call__(self, growth: complex) -> Any:
+        matrix = self.at_rest
+        if self.memories:
+            frame = replace(self._frame, growth=growth)
+            stencils = self._stencils | {use: frame.stencil(use) for use in self.memories}
+            matrix = loop_matrix(self._sample.jacobian(frame, stencils), self._weights)
+        return plus_diagonal(matrix, -complex(growth))
+
+    def height(self) -> float:
+        """Bendixson's bound on |Im L|, with room for what memory adds."""
+        matrix = self.at_rest.tocsr()
+        skew = abs(matrix - matrix.conj().T).sum(axis=1).max() / 2
+        return float(skew + 3 * self.train.family.pace)
+
+
+@np.errstate(all="ignore")
+def rightmost(pencil: Pencil, count: int, height: float = np.inf) -> Complexes:
+    """By falling real part, up to |Im| = `height` at least. Of a conjugate pair, the upper one."""
+    affordable = _DIRECT * (3 if is_dense(pencil.at_rest) and pencil.is_real else 1)
+    if pencil.memories or pencil.at_rest.shape[0] > affordable:
+        return sampled_rightmost(pencil, count, height)
+    values = np.linalg.eigvals(pencil.at_rest.toarray()).astype(complex)
+    values = values[(values.imag >= 0) | (not pencil.is_real)]
+    return values[np.argsort(-values.real)][:count]
+
+
+def sampled_rightmost(pencil: Pencil, count: int, height: float = np.inf) -> Complexes:
+    found: list[complex] = []
+    for start in sorted(_estimates(pencil, min(height, pencil.height())), key=lambda z: -z.real):
+        if len(found) >= count and start.real < found[count - 1].real:
+            break
+        value = polished(pencil, start)
+        if value is not None and all(abs(value - old) > 1e-6 * pencil.scale for old in found):
+            found = sorted([*found, value], key=lambda z: -z.real)
+    return np.array(found[:count], complex)
+
+
+def _estimates(pencil: Pencil, height: float) -> Iterator[complex]:
+    edges = [0.0, 4 * pencil.scale]
+    while edges[-1] < height:
+        edges.append(min(4 * edges[-1], max(height, 1.5 * edges[-1])))
+    pending = list(pairwise(edges))
+    if not pencil.is_real:
+        pending += [(-high, -low) for low, high in pending]
+    for _ in range(_MOST_STRETCHES):
+        if not pending:
+            return
+        low, high = pending.pop()
+        poles, span = _fitted_poles(pencil, low, high), high - low
+        if poles is None:
+            pending += [(low, low + span / 2), (low + span / 2, high)]
+            continue
+        beside = np.abs(poles.imag - (low + high) / 2) < 0.51 * span
+        yield from poles[beside & (poles.real > -span / 2) & (poles.real < 100 * span)].tolist()
+    raise SolverError("The wave has too many eigenvalues near the imaginary axis to list them.")
+
+
+def _fitted_poles(pencil: Pencil, low: float, high: float) -> Complexes | None:
+    """None unless a fit of lower order than the samples allow explains them."""
+    size = pencil.at_rest.shape[0]
+    left, right = np.random.default_rng(0).standard_normal((2, size, _PROBES))
+    points = (high - low) / _SAMPLES + 1j * np.linspace(low, high, _SAMPLES)
+    samples = np.array([left.T @ factorised(pencil(point))(right) for point in points])
+    gaps = (points[::2, None] - points[1::2])[:, :, None, None]
+
+    def loewner(data: Complexes) -> Complexes:
+        blocks = (data[::2, None] - data[1::2]) / gaps
+        return np.asarray(blocks.transpose(0, 2, 1, 3).reshape(len(blocks) * _PROBES, -1))
+
+    rows, singular, columns = np.linalg.svd(loewner(samples))
+    if singular[-_PROBES // 2] > _EXPLAINED * singular[0]:
+        return None
+    shifted = rows.conj().T @ loewner(samples * points[:, None, None]) @ columns.conj().T
+    fits: list[Any] = []
+    for noise in (1e-11, 1e-9):
+        order = min(np.count_nonzero(singular > noise * singular[0]), len(singular) - 3 * len(fits))
+        fits.append(np.linalg.eigvals(shifted[:order, :order] / singular[:order, None]))
+    # A pole that only absorbs the misfit moves when the order changes.
+    lasting = np.abs(fits[0][:, None] - fits[1]).min(axis=1) < 2e-3 * (high - low)
+    lasting |= fits[0].real > (high - low) / 4
+    return np.asarray(fits[0][lasting], complex)
+
+
+def polished(pencil: Pencil, value: complex) -> complex | None:
+    """Nonlinear inverse iteration; None if no eigenvalue is near."""
+    vector: Any = np.random.default_rng(1).standard_normal(pencil.at_rest.shape[0])
+    nudge = 1e-6 * pencil.scale
+    for attempt in range(12):
+        matrix = pencil(value)
+        try:
+            solve = factorised(matrix)
+        except np.linalg.LinAlgError:
+            return None if not np.isfinite(matrix.data).all() else value
+        vector = vector if attempt else solve(vector)
+        vector = vector / np.linalg.norm(vector)
+        slope = -vector
+        if pencil.memories:
+            slope = (pencil(value + nudge) @ vector - matrix @ vector) / nudge
+        moved = solve(slope)
+        step = 1 / np.vdot(vector, moved)
+        value, vector = complex(value - step), moved
+        if not abs(step) < abs(value) + 4 * pencil.scale:
+            return None
+        if abs(step) < 1e-7 * pencil.scale:
+            if not pencil.is_real:
+                return value
+            return complex(value.real, abs(value.imag) * (abs(value.imag) > 1e-7 * pencil.scale))
+    return None

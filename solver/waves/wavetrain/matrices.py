@@ -1,0 +1,63 @@
+"""Jacobians on a loop, and their factorisation: dense or sparse, whichever is cheaper."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import get_lapack_funcs
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
+
+from solver.heartbeat import heartbeat
+from solver.waves.equation import Band
+from solver.waves.interpolation import Array
+
+Solver = Callable[[NDArray[Any]], NDArray[Any]]
+
+_ALWAYS_DENSE = 250
+_DENSE_SHARE = 0.08
+
+
+def loop_matrix(blocks: Iterable[tuple[int, int, Band]], weights: Array) -> Any:
+    """A sparse matrix over variables and then nodes, with rows and columns scaled by `weights`."""
+    size = weights.shape[1]
+    nodes = np.arange(size)[:, None]
+    rows, columns, entries = [], [], []
+    for row, column, band in blocks:
+        reached = (nodes + band.offsets) % size
+        rows.append(np.broadcast_to(row * size + nodes, reached.shape).ravel())
+        columns.append((column * size + reached).ravel())
+        entries.append((band.entries * (weights[column][reached] / weights[row, :, None])).ravel())
+    places = np.concatenate(rows), np.concatenate(columns)
+    return coo_array((np.concatenate(entries), places), shape=(weights.size, weights.size))
+
+
+def plus_diagonal(matrix: Any, diagonal: Any) -> Any:
+    index = np.arange(matrix.shape[0])
+    entries = np.r_[matrix.data, np.broadcast_to(diagonal, index.shape)]
+    return coo_array((entries, (np.r_[matrix.row, index], np.r_[matrix.col, index])), matrix.shape)
+
+
+def is_dense(matrix: Any) -> bool:
+    size = matrix.shape[0]
+    return bool(size <= _ALWAYS_DENSE or matrix.nnz > _DENSE_SHARE * size**2)
+
+
+def factorised(matrix: Any) -> Solver:
+    """Raises LinAlgError if the matrix is singular."""
+    heartbeat()
+    if not np.isfinite(matrix.data).all():
+        raise np.linalg.LinAlgError
+    if not is_dense(matrix):
+        try:
+            solve: Solver = splu(matrix.tocsc()).solve
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError from error
+        return lambda right: solve(right.astype(matrix.dtype))
+    dense = matrix.toarray(order="F")
+    getrf, getrs = get_lapack_funcs(("getrf", "getrs"), (dense,))
+    factors, pivots, singular = getrf(dense, overwrite_a=True)
+    if singular:
+        raise np.linalg.LinAlgError
+    return lambda right: getrs(factors, pivots, right)[0]

@@ -1,0 +1,103 @@
+"""Where branches of waves start: the neutral modes of a steady state."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+
+from solver.linear.balance import stock_balance
+from solver.linear.characteristic import Characteristic, linearise
+from solver.linear.conservation import conservation_laws, trial_states
+from solver.linear.hopf import hopf_points
+from solver.linear.scales import fastest_rate, scan_wavenumbers
+from solver.linear.uniform import StateFunction, uniform
+from solver.model.expression import variable
+from solver.model.model import Model
+from solver.waves.cusps import find_cusps
+from solver.waves.equation import has_drift, wave_equation
+from solver.waves.interpolation import Array
+from solver.waves.wavetrain.train import Family, Train
+
+_FIRST_SIZE = 32
+
+
+@dataclass(frozen=True)
+class Onset:
+    train: Train
+    """The wave of amplitude zero."""
+    mode: Array
+    """The shape that it takes as it grows."""
+
+
+def onsets(model: Model, parameters: Mapping[str, float], state: Array) -> list[Onset]:
+    """Slowest first. Without drift, a leftward wave is the mirror image of one that is listed."""
+    characteristic = linearise(model, parameters, state)
+    found = hopf_points(characteristic)
+    family = _family(model, parameters, state, characteristic)
+    points = found.rightward + (found.leftward if family.drifts else [])
+    neutral = [(point.wavenumber, -point.frequency / point.wavenumber) for point in points]
+    neutral += [(wavenumber, 0.0) for wavenumber in _still_wavenumbers(characteristic)]
+    neutral.sort(key=lambda mode: (float(f"{abs(mode[1]):.8g}"), -mode[0]))
+    return [_onset(family, characteristic, *mode) for mode in neutral]
+
+
+def _still_wavenumbers(characteristic: Characteristic) -> Iterator[float]:
+    """Turing points, at which a pattern neither grows nor moves."""
+    for block in characteristic.blocks():
+        if block.moves and not block.drifts:
+
+            def determinant(wavenumber: Array, block: Characteristic = block) -> Array:
+                return np.asarray(np.linalg.det(block.matrix(0.0, 1j * wavenumber)).real)
+
+            scanned = scan_wavenumbers([block])[1:]
+            scanned = np.geomspace(scanned[0], scanned[-1], 40 * len(scanned))
+            for cell in np.flatnonzero(np.diff(determinant(scanned) > 0)):
+                root = brentq(determinant, *scanned[cell : cell + 2], xtol=1e-14 * scanned[cell])
+                # A conserved total makes the determinant mere round-off at every wavenumber.
+                if block.residual(0.0, 1.01j * root) > 1e-11:
+                    yield float(root)
+
+
+def _family(
+    model: Model, parameters: Mapping[str, float], state: Array, characteristic: Characteristic
+) -> Family:
+    def stocks(values: Array) -> Array:
+        gains, losses = stock_balance(model)(values, parameters)
+        return np.asarray(gains - losses)
+
+    sizes = np.where(state == 0, np.abs(state).max() or 1.0, np.abs(state))
+    cusps = find_cusps(model, parameters, sizes)
+    smooth = np.array([variable(name) not in cusps for name in model.variables])
+    return Family(
+        equation=wave_equation(model, parameters, "right", cusps),
+        steady=state,
+        sizes=sizes,
+        positive=(state > 0) & smooth & _stays_positive(model, parameters),
+        cusps={model.variables.index(leaf.name): cusp for leaf, cusp in cusps.items()},
+        drifts=has_drift(model, parameters),
+        pace=max(map(fastest_rate, characteristic.blocks())),
+        laws=conservation_laws(model, parameters),
+        stocks=stocks,
+    )
+
+
+def _stays_positive(model: Model, parameters: Mapping[str, float]) -> NDArray[np.bool_]:
+    """Whether each variable, when it is zero, is never pushed lower."""
+    count = len(model.variables)
+    rates = StateFunction(model, uniform(model.equations))
+    states = trial_states(count)
+    at_zero = [rates(states * (1 - unit[:, None]), parameters) for unit in np.eye(count)]
+    return np.array([not (at_zero[index][index] < 0).any() for index in range(count)])
+
+
+def _onset(
+    family: Family, characteristic: Characteristic, wavenumber: float, speed: float
+) -> Onset:
+    matrix = characteristic.matrix(1j * wavenumber * speed, -1j * wavenumber)
+    null = np.linalg.svd(matrix * family.sizes / family.sizes[:, None])[2][-1].conj()
+    turns = np.exp(2j * math.pi * np.arange(_FIRST_SIZE) / _FIRST_SIZE)
+    mode = np.outer(null / null[np.abs(null).argmax()], turns).real
+    return Onset(Train(family, np.zeros_like(mode), speed, 2 * math.pi / wavenumber), mode)

@@ -1,0 +1,95 @@
+"""The job that computes a front or a pulse."""
+
+from schemas.cost import Cost
+from schemas.front import FrontDocument, FrontRequest, FrontResult, FrontSummary
+from solver.limits import SolverLimits
+from solver.waves.absence import NoWaveError
+from solver.waves.front.compute import Front, compute_front
+from solver.waves.front.setting import Setting
+from workers.operations.contract import CheckContext, JobOperation, Outcome, RunContext
+from workers.operations.models import provenance, resolve
+from workers.operations.wave import (
+    by_variable,
+    no_wave_outcome,
+    tolerance_warnings,
+    wave_cost,
+    wave_outcome,
+)
+
+
+def _setting(request: FrontRequest, limits: SolverLimits) -> Setting:
+    setting = Setting(*resolve(request, limits), request.direction)
+    if request.speed is not None:
+        setting.require_possible(request.speed)
+    return setting
+
+
+def check(request: FrontRequest, context: CheckContext) -> Cost:
+    return wave_cost(_setting(request, context.limits).model, seconds=0.5, nodes=3_000)
+
+
+def run(request: FrontRequest, context: RunContext) -> Outcome:
+    setting = _setting(request, context.limits)
+    known = provenance(setting.model, setting.parameters)
+    known |= {"direction": request.direction, "c_min": setting.linear.speed}
+    try:
+        front = compute_front(setting, request.speed, request.tolerance)
+    except NoWaveError as absence:
+        return no_wave_outcome(
+            FrontDocument(
+                speed=None, reason=str(absence), warnings=[], selection=None, summary=None, **known
+            )
+        )
+    document = FrontDocument(
+        speed=front.speed,
+        reason=None,
+        warnings=[
+            *setting.linear.warnings,
+            *_tail_warnings(front),
+            *tolerance_warnings(front.error, request.tolerance),
+        ],
+        selection=front.selection,
+        summary=_summary(setting, front),
+        **known,
+    )
+    return wave_outcome(document, setting.model, front.xi, front.values)
+
+
+def _summary(setting: Setting, front: Front) -> FrontSummary:
+    model, wake = setting.model, front.wake
+    return FrontSummary(
+        shape="pulse" if wake.is_pulse else "front",
+        peak=by_variable(model, front.peaks),
+        ahead=by_variable(model, setting.ahead),
+        behind=None if wake.state is None else by_variable(model, wake.state),
+        behind_stable=wake.stable,
+        settled=front.settled,
+        oscillating_tail=wake.oscillating,
+        decay_rate=front.decay_rate,
+        residual=front.residual,
+        error_estimate=front.error,
+    )
+
+
+def _tail_warnings(front: Front) -> list[str]:
+    warnings = []
+    if front.wake.stable is False:
+        warnings.append(
+            "The state behind the front is unstable, so it gives way to waves or oscillations. "
+            "POST /v1/wavetrains computes such waves."
+        )
+    elif not front.settled:
+        warnings.append(
+            f"The tail has not settled by xi = {front.xi[-1]:.4g}, where the profile ends. "
+            + (
+                "No steady state was found for it to tend to."
+                if front.wake.state is None
+                else "`behind` is the steady state that it appears to tend to."
+            )
+        )
+    if front.speed < 0 and abs(front.speed) > front.error * front.speed_unit:
+        warnings.append("The speed is negative: the infection retreats.")
+    return warnings
+
+
+FRONT = JobOperation(FrontRequest, FrontResult, check, run)
