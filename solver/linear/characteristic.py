@@ -179,6 +179,8 @@ class Characteristic:
         ]
         wavenumber = min(wavenumbers, default=1.0)
         coupling = sum(size * wavenumber**term.order for term, size in pairs)
+        if not np.isfinite(coupling).all():
+            return self
         units = dgebal(coupling * (1 - np.eye(self.size)), scale=1, permute=0)[3]
         terms = (term._replace(matrix=term.matrix * units / units[:, None]) for term in self.terms)
         return replace(self, terms=tuple(terms), units=self.units * units)

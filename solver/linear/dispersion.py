@@ -10,13 +10,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from solver.linear.arrays import Complexes, Parameters, Reals
-from solver.linear.bounds import root_height
 from solver.linear.characteristic import Characteristic, linearise
 from solver.linear.directions import best_angle, has_direction
 from solver.linear.factors import Plane
 from solver.linear.growth import GrowthCurve, Mode, growth_curve
 from solver.linear.scales import fastest_rate, scan_wavenumbers, wavenumber_range
-from solver.linear.spectrum import leading_roots, resolvable_height
+from solver.linear.spectrum import is_resolved, leading_roots
 from solver.model.model import Model
 
 Instability = Literal[
@@ -75,14 +74,9 @@ class Dispersion:
         return "travelling-pattern" if oscillates else "stationary-pattern"
 
     @property
-    @np.errstate(all="ignore")
     def resolved(self) -> bool:
-        """Whether every root that could grow oscillates slowly enough to have been seen."""
-        return all(
-            root_height(block, 1j * curve.wavenumbers).max() <= resolvable_height(block)
-            for block, curve in zip(self.blocks, self.curves, strict=True)
-            if block.lag
-        )
+        pairs = zip(self.blocks, self.curves, strict=True)
+        return all(is_resolved(block, 1j * curve.wavenumbers) for block, curve in pairs)
 
     def rates(self, wavenumbers: Reals) -> Complexes:
         each = np.array([leading_roots(block, 1j * wavenumbers) for block in self.blocks])

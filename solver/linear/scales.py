@@ -47,6 +47,8 @@ def scan_wavenumbers(blocks: Sequence[Characteristic]) -> Reals:
     """Zero, and then wavenumbers close enough together to show every hump of a growth curve."""
     ranges = [wavenumber_range(block) for block in blocks if block.moves] or [(1.0, 1.0)]
     low, high = min(r[0] for r in ranges) / _MARGIN, max(r[1] for r in ranges) * _MARGIN
+    if not 0 < low < high < math.inf:
+        raise OverflowError("the model's length scales")
     count = min(math.ceil(_PER_DECADE * math.log10(high / low)), 400)
     parts = [np.zeros(1), np.geomspace(low, high, count), high * np.array([3.0, 9.0, 27.0])]
     # A top hat's transform goes on oscillating, with a period of about 3.5/ell.

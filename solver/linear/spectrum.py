@@ -39,6 +39,12 @@ def resolvable_height(block: Characteristic) -> float:
 
 
 @np.errstate(all="ignore")
+def is_resolved(block: Characteristic, exponents: Any) -> bool:
+    """Whether every root that could grow oscillates slowly enough for the estimates to see it."""
+    return not block.lag or bool(root_height(block, exponents).max() <= resolvable_height(block))
+
+
+@np.errstate(all="ignore")
 def estimated_roots(block: Characteristic, exponents: Any, height: float) -> Complexes:
     """Estimates for each exponent, good up to |Im rate| = height. Stable ones may be spurious."""
     matrices = block.by_memory(exponents)

@@ -15,7 +15,7 @@ from solver.linear.directions import best_angle, has_direction
 from solver.linear.factors import Plane
 from solver.linear.growth import growth_curve
 from solver.linear.scales import fastest_rate, wavenumber_range
-from solver.linear.spectrum import leading_roots
+from solver.linear.spectrum import is_resolved, leading_roots
 from solver.linear.stability import NEUTRAL, telling_roots
 from solver.linear.steady import NoSuchStateError, StateChoice, choose_state, invasion_gap
 from solver.model.model import Model
@@ -37,6 +37,8 @@ class Thresholds:
     """Where the state's stability changes because another state takes its place."""
     values: list[float]
     """Those at which all three growth rates were sampled."""
+    resolved: bool
+    """False if somewhere a delay is too long for its fastest oscillations to be seen."""
 
 
 class ParameterScan:
@@ -65,9 +67,10 @@ class ParameterScan:
         hopf = [c for c in crossings if abs(c.growth.rate.imag) > 1e-7 * c.growth.scale]
         steady = [c for c in crossings if c not in hopf]
         patterns = pattern.among(values)
-        return Thresholds(
-            invasion, hopf, steady, patterns, self._extent(values), uniform.jumps, values
-        )
+        blocks = (block for found in map(self._state, values) if found for block in found[2])
+        resolved = all(is_resolved(block, np.zeros(1)) for block in blocks)
+        exists = self._extent(values)
+        return Thresholds(invasion, hopf, steady, patterns, exists, uniform.jumps, values, resolved)
 
     def _near_edges(self, values: list[float]) -> list[float]:
         """Close in on each end of the state's existence, where much can happen in little room."""

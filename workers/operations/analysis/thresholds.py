@@ -107,6 +107,11 @@ def _warnings(model: Model, found: Thresholds, invasion_defined: bool) -> list[s
         warnings.append("The disease-free state cannot be linearised, so it has no threshold.")
     if not found.exists:
         warnings.append("Nowhere in the range does the state exist alone and have a linearisation.")
+    if not found.resolved:
+        warnings.append(
+            "In part of the range a delay is so long that the fastest oscillations were not "
+            "resolved, so thresholds there may be missing. /v1/analysis/roots counts the roots."
+        )
     if found.jumps:
         places = ", ".join(f"{value:.6g}" for value in found.jumps)
         warnings.append(f"Stability changes by a jump at {places}, where another state takes over.")
