@@ -1,0 +1,1 @@
+"""Simulation in one and two dimensions, to a stated tolerance."""

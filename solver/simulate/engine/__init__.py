@@ -1,0 +1,1 @@
+"""The time loop, in Numba: scalar logic that calls the vector kernels by address."""

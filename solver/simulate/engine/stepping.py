@@ -1,0 +1,200 @@
+"""The time loop. It can stop after any stage, and go on from there."""
+
+import math
+
+from solver.simulate.engine.access import (
+    Run,
+    combine,
+    pipeline_at,
+    register,
+    run_at,
+    set_term,
+    stage_at,
+    sum_at,
+    wait_for_all,
+)
+from solver.simulate.engine.error import error_size, update_scales
+from solver.simulate.engine.history import forget_old, remember_step
+from solver.simulate.engine.jit import (
+    NO_SUBNORMALS,
+    call,
+    compiled,
+    exported,
+    reals,
+    swap_float_mode,
+)
+from solver.simulate.engine.observe import note_arrivals, take_samples
+from solver.simulate.engine.pipeline import evaluate, prepare, sweep
+from solver.simulate.engine.records import END, ERROR, LAST_SWEEP, START, START_SLOPE, Status
+
+BUSY, FINISHED, PAUSED, REVIEW, SAMPLES_FULL, HISTORY_FULL, STALLED, OVERFLOWED = (
+    status.value for status in Status
+)
+
+SAFETY = 0.9
+_MOST_GROWTH, _MOST_SHRINKING = 5.0, 0.2
+_MOST_SWEEPS = 6
+_SETTLED = 0.1
+"""Sweeps for a short delay end when they change the step by this share of the tolerance."""
+_BLOCK = 2048
+"""Cells that go through a stage's kernel and sums together, while they are in cache."""
+_LARGEST_VALUE = 1e150
+
+
+@exported
+def advance(address: int, stages: int) -> int:
+    """Work for at most this many stages, and give a `Status`."""
+    run = run_at(address, 0)
+    mode = swap_float_mode(NO_SUBNORMALS)
+    status = BUSY
+    while status == BUSY:
+        if run.accepted:
+            status = _finish_step(run)
+        elif run.stage == run.stage_count:
+            status = _judge(run)
+        elif stages == 0:
+            status = PAUSED
+        elif run.stage < 0:
+            status = _begin_step(run)
+        else:
+            _take_stage(run)
+            stages -= 1
+    swap_float_mode(mode)
+    return status
+
+
+@exported
+def evaluate_once(address: int, pipeline: int, source: int, target: int, t: float) -> None:
+    """From one register into another."""
+    run = run_at(address, 0)
+    mode = swap_float_mode(NO_SUBNORMALS)
+    evaluate(run, pipeline, register(run, source), register(run, target), t)
+    swap_float_mode(mode)
+
+
+@compiled
+def _nudge(run: Run) -> float:
+    """Stages keep this far inside their step, to stay on its side of a jump at either end."""
+    nudge: float = 1e-14 * (run.t + run.longest_lag)
+    return nudge
+
+
+@compiled
+def _begin_step(run: Run) -> int:
+    if run.t >= run.t_end:
+        return FINISHED
+    if run.attempts >= run.review_at:
+        return REVIEW
+    if run.stored_count:
+        forget_old(run)
+        if run.segments == run.capacity:
+            return HISTORY_FULL
+    step = min(run.wish, run.longest_step)
+    if not step > 1e-14 * max(run.t, 1e-20 * run.t_end):
+        return STALLED
+    if run.shortest_lag < step < 3 * run.shortest_lag:  # Cheaper than sweeping three times.
+        step = run.shortest_lag
+    left = reals(run.breakpoints)[run.next_breakpoint] - run.t
+    run.lands = step * (1 + 1e-9) >= left
+    run.step = left if run.lands else min(step, left / 2)
+    if not run.slope_known:
+        start, slope = register(run, START), register(run, START_SLOPE)
+        evaluate(run, run.rates, start, slope, run.t + _nudge(run))
+        run.evaluations += 1
+        run.slope_known = 1
+    run.attempts += 1
+    run.stage = run.sweep = 0
+    return BUSY
+
+
+@compiled
+def _take_stage(run: Run) -> None:
+    stage, rates = stage_at(run.stages, run.stage), pipeline_at(run.rates, 0)
+    nudge = min(_nudge(run) + 1e-14 * run.step, run.step / 4)
+    t = run.t + min(max(stage.time * run.step, nudge), run.step - nudge)
+    source, target = register(run, max(stage.source, 0)), register(run, stage.target)
+    gain = stage.gain * run.step if stage.keep else 1.0
+    if stage.source >= 0:
+        prepare(run, rates, source, t)
+        run.evaluations += 1
+    for start in range(run.start, run.stop, _BLOCK):
+        cells = (start, min(start + _BLOCK, run.stop))
+        if stage.source >= 0:
+            sweep(run, rates.final_kernel, source, target, cells, (t, gain, stage.keep))
+        for index in range(stage.first_sum, stage.first_sum + stage.sums):
+            _form_sum(run, index, cells)
+    run.stage += 1
+
+
+@compiled
+def _form_sum(run: Run, index: int, cells: tuple[int, int]) -> None:
+    part = sum_at(run.sums, index)
+    for n in range(part.count):
+        weight = part.weights[n] * (run.step if part.slopes[n] else 1.0)
+        set_term(run, n, register(run, part.registers[n]), weight, 1.0 - part.slopes[n])
+    places = (register(run, part.target), register(run, START), run.terms, part.count)
+    call(run.combine, (*places, run.planes, run.stride, *cells, part.keep))
+
+
+@compiled
+def _judge(run: Run) -> int:
+    settled = _is_settled(run)
+    if not settled and run.sweep < _MOST_SWEEPS:
+        run.stage = 0
+        return BUSY
+    run.stage, run.provisional = -1, 0
+    error = error_size(run, register(run, ERROR))
+    allowed = run.step * max(error, 1e-30) ** (-1.0 / run.error_order)
+    if error > 1 or not settled:
+        run.wish = max(
+            min(SAFETY * allowed, run.step / (1 if settled else 2)), _MOST_SHRINKING * run.step
+        )
+        run.rejected_last = 1
+        return BUSY
+    longest = run.step if run.rejected_last else max(_MOST_GROWTH * run.step, run.wish)
+    run.wish = min(SAFETY * allowed, longest)
+    run.log_allowed += 0.3 * (math.log(allowed) - run.log_allowed)
+    run.accepted, run.rejected_last = 1, 0
+    if update_scales(run) > _LARGEST_VALUE:
+        return OVERFLOWED
+    note_arrivals(run)
+    if run.stored_count:
+        remember_step(run)
+        run.segments += 1
+    return BUSY
+
+
+@compiled
+def _is_settled(run: Run) -> bool:
+    """A delay shorter than the step reads the step itself, which is repeated until it agrees."""
+    if run.step <= run.shortest_lag * (1 + 1e-6):
+        return True
+    end, last = register(run, END), register(run, LAST_SWEEP)
+    if run.sweep > 0:
+        set_term(run, 0, last, 1.0, 1.0)
+        combine(run, last, end, 0.0, 1, run.planes)
+        change = error_size(run, last)
+        wait_for_all(run)
+        if change <= _SETTLED:
+            return True
+    set_term(run, 0, end, 0.0, 1.0)
+    combine(run, last, end, 1.0, 1, run.planes)
+    remember_step(run)
+    run.provisional = 1
+    run.sweep += 1
+    return False
+
+
+@compiled
+def _finish_step(run: Run) -> int:
+    end = reals(run.breakpoints)[run.next_breakpoint] if run.lands else run.t + run.step
+    if not take_samples(run, end):
+        return SAMPLES_FULL
+    run.t = end
+    run.swapped ^= 1
+    run.accepted = 0
+    run.steps += 1
+    if run.lands:
+        run.next_breakpoint += 1
+        run.slope_known = 0
+    return BUSY

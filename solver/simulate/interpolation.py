@@ -1,0 +1,103 @@
+"""Reading values between cell centres, from nearby cells only, so that zeros stay zeros."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solver.simulate.arrays import Flags, Integers, Reals
+from solver.simulate.grid import Axis, Grid
+
+WIDTH = 8
+
+
+def lagrange_weights(offsets: Reals, width: int) -> Reals:
+    """For each offset, the weights of the values at 0, 1, ... width - 1."""
+    gaps = offsets - np.arange(width)[:, np.newaxis]
+    before, after = np.ones((2, width, len(offsets)))
+    np.cumprod(gaps[:-1], axis=0, out=before[1:])
+    np.cumprod(gaps[:0:-1], axis=0, out=after[-2::-1])
+    scales = [
+        (-1) ** (width - 1 - n) * math.factorial(n) * math.factorial(width - 1 - n)
+        for n in range(width)
+    ]
+    return np.asarray((before * after).T / scales)
+
+
+def neighbours(axis: Axis, places: Reals, width: int = WIDTH) -> tuple[Integers, Reals]:
+    """The cells that give the value at each place, and their weights."""
+    index = (places - axis.lower) / axis.spacing - 0.5
+    nearest = np.rint(index)
+    index = np.where(abs(index - nearest) < 1e-11, nearest, index)
+    width = min(width, axis.cells) if "open" in axis.ends else width
+    first = np.floor(index + 1 - width / 2).astype(np.int64)
+    if axis.ends[0] == "open":
+        first = np.maximum(first, 0)
+    if axis.ends[1] == "open":
+        first = np.minimum(first, axis.cells - width)
+    cells = axis.fold(first[:, np.newaxis] + np.arange(width))
+    return cells, lagrange_weights(index - first, width)
+
+
+def reading_matrix(axis: Axis, places: Reals, width: int = WIDTH) -> Any:
+    return _matrix(*neighbours(axis, places, width), axis.cells)
+
+
+def _matrix(cells: Integers, weights: Reals, columns: int) -> Any:
+    starts = np.arange(0, cells.size + 1, cells.shape[1])
+    return sparse.csr_array((weights.ravel(), cells.ravel(), starts), (len(cells), columns))
+
+
+def apply_along(matrix: Any, values: Reals, axis: int) -> Reals:
+    """Apply a matrix along x (0) or y (1) of arrays indexed [..., y, x]."""
+    moved = np.moveaxis(values, -1 - axis, 0)
+    found = matrix @ moved.reshape(len(moved), -1)
+    return np.asarray(np.moveaxis(found.reshape(-1, *moved.shape[1:]), 0, -1 - axis))
+
+
+class Reader:
+    """Reads arrays on a grid at other places. Beside masked ground it uses fewer cells."""
+
+    def __init__(self, grid: Grid, open_cells: Flags | None, places: list[Reals], mesh: bool):
+        """`places` has coordinates for each axis: of a mesh, or else of single points."""
+        self._grid, self._places, self._mesh = grid, places, mesh
+        self._open = open_cells
+        self._wide = self._matrices(WIDTH)
+        if open_cells is not None:
+            self._narrow = self._matrices(2)
+            closed = (~open_cells).astype(float)
+            self._touches = self._apply([abs(matrix) for matrix in self._wide], closed) > 0
+            share = self._apply(self._narrow, 1 - closed)
+            self._share = np.where(share > 1e-9, share, np.nan)
+
+    def __call__(self, values: Reals) -> Reals:
+        """NaN where no open cell is near."""
+        if self._open is None:
+            return self._apply(self._wide, values)
+        values = np.where(self._open, values, 0.0)
+        near = self._apply(self._narrow, values) / self._share
+        return np.where(self._touches, near, self._apply(self._wide, values))
+
+    def _matrices(self, width: int) -> list[Any]:
+        axes = self._grid.axes if width == WIDTH else [_mirrored(axis) for axis in self._grid.axes]
+        found = [neighbours(axis, at, width) for axis, at in zip(axes, self._places, strict=True)]
+        if self._mesh or len(axes) == 1:
+            return [_matrix(*pair, axis.cells) for pair, axis in zip(found, axes, strict=True)]
+        (columns, along_x), (rows, along_y) = found
+        cells = rows[:, :, np.newaxis] * axes[0].cells + columns[:, np.newaxis]
+        weights = along_y[:, :, np.newaxis] * along_x[:, np.newaxis]
+        flat = (len(cells), -1)
+        return [_matrix(cells.reshape(flat), weights.reshape(flat), self._grid.cells)]
+
+    def _apply(self, matrices: list[Any], values: Reals) -> Reals:
+        if not self._mesh:
+            flat = values.reshape(-1, self._grid.cells)
+            return np.asarray(matrices[0] @ flat.T).T.reshape(*values.shape[:-2], -1)
+        for axis in reversed(range(len(matrices))):
+            values = apply_along(matrices[axis], values, axis)
+        return values
+
+
+def _mirrored(axis: Axis) -> Axis:
+    return axis if axis.periodic else Axis(axis.lower, axis.upper, axis.cells, ("mirror",) * 2)

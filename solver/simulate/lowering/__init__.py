@@ -1,0 +1,1 @@
+"""From equations with operators to passes of stencils over planes of numbers."""

@@ -1,0 +1,1 @@
+"""What is read off a run: fronts, patterns, probes and totals."""

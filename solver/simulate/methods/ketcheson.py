@@ -1,0 +1,55 @@
+"""Ketcheson's ten-stage method of order 4 (2008): two runs of five Euler steps of a sixth.
+
+For each evaluation it is stable 2.5 times as far as Dormand and Prince's, and a stage touches only
+two states, so it suits the large grids on which diffusion limits the step.
+"""
+
+from solver.simulate.engine.records import END, END_SLOPE, ERROR, START_SLOPE, WORK
+from solver.simulate.methods.method import (
+    HERMITE_SLOPES,
+    HERMITE_STATES,
+    Method,
+    Stage,
+    Sum,
+    dense_output,
+)
+
+_THIRD, _FIFTH = WORK, WORK + 1
+_HERMITE_ERROR = 1 / 384
+
+
+def _euler(source: int, target: int, sixths: int, *sums: Sum) -> Stage:
+    return Stage(source, target, sixths / 6, euler=1 / 6, sums=sums)
+
+
+# The one sum of these registers that vanishes to third order. It is scaled to the error of the
+# interpolant, which is larger than that of the step.
+_ESTIMATE = Sum(
+    ERROR,
+    {_THIRD: 288 * _HERMITE_ERROR, _FIFTH: -86.4 * _HERMITE_ERROR, END: -32 * _HERMITE_ERROR},
+    {START_SLOPE: -56 * _HERMITE_ERROR, END_SLOPE: 16 * _HERMITE_ERROR},
+    change_only=True,
+)
+
+KETCHESON = Method(
+    name="ketcheson",
+    order=4,
+    error_order=4,
+    error_constant=_HERMITE_ERROR,
+    real_reach=13.9,
+    imaginary_reach=4.9,
+    stages=[
+        Stage(None, sums=[Sum(ERROR, slopes={START_SLOPE: 1 / 6})]),
+        _euler(ERROR, END, 1),
+        _euler(END, _THIRD, 2),
+        _euler(_THIRD, END, 3),
+        _euler(END, _FIFTH, 4, Sum(ERROR, {_FIFTH: 2 / 5})),
+        _euler(ERROR, END, 2),
+        _euler(END, ERROR, 3),
+        _euler(ERROR, END, 4),
+        _euler(END, ERROR, 5),
+        _euler(ERROR, END, 6, Sum(END, {END: 3 / 5, _FIFTH: 9 / 25})),
+        Stage(END, END_SLOPE, 1, sums=[_ESTIMATE]),
+    ],
+    dense=dense_output(HERMITE_STATES, HERMITE_SLOPES),
+)

@@ -1,0 +1,1 @@
+"""Machine code for everything that touches every cell, made with Numba's LLVM."""

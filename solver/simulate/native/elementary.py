@@ -1,0 +1,153 @@
+"""The language's functions on vectors. exp, log and powers are inlined; libm does the rest."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from solver.simulate.native.code import Code
+
+# ln 2 in two parts; the first has few enough bits that a whole multiple of it is exact.
+_LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)
+_LN2_LOW = -4.2009150726810846e-11
+# Adding this leaves a small whole number in the lowest bits of the sum.
+_ROUNDER = 1.5 * 2.0**52
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ONE_BITS = 0x3FF0000000000000
+_LEAST_NORMAL = 2.0**-1022
+_EXP_RANGE = (-708.0, 709.4)
+
+
+def _polynomial(code: Code, x: str, coefficients: Sequence[float]) -> str:
+    """Lowest power first. Paired as Estrin did, so that the processor works on several at once."""
+    terms = [code.constant(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        odd_one = terms[-1:] if len(terms) % 2 else []
+        terms = [code.add(low, code.multiply(high, x)) for low, high in pairs] + odd_one
+        x = code.multiply(x, x)
+    return terms[0]
+
+
+def exp(code: Code, x: str) -> str:
+    """2^n * exp(r) with |r| <= ln(2)/2, where Taylor's series is exact after 14 terms."""
+    rounder = code.constant(_ROUNDER)
+    shifted = code.add(code.multiply(x, code.constant(1 / math.log(2))), rounder)
+    whole = code.subtract(shifted, rounder)
+    rest = code.subtract(x, code.multiply(whole, code.constant(_LN2_HIGH)))
+    rest = code.subtract(rest, code.multiply(whole, code.constant(_LN2_LOW)))
+    series = _polynomial(code, rest, [1 / math.factorial(power) for power in range(14)])
+    exponent = code.on_bits("shl", code.bits(shifted), code.integer(52))
+    scale = code.from_bits(code.on_bits("add", exponent, code.integer(_ONE_BITS)))
+    low, high = map(code.constant, _EXP_RANGE)
+    found = code.select(code.compare("olt", x, low), code.constant(0), code.multiply(series, scale))
+    return code.select(code.compare("ogt", x, high), code.constant(math.inf), found)
+
+
+def _log_of_positive(code: Code, x: str) -> str:
+    """n*ln(2) + 2*atanh((m - 1)/(m + 1)), where x = 2^n * m and m is within a factor √2 of 1."""
+    bits = code.bits(x)
+    raised = code.on_bits("add", bits, code.integer(_ONE_BITS - _SQRT_HALF_BITS))
+    biased = code.on_bits("lshr", raised, code.integer(52))
+    as_real = code.from_bits(code.on_bits("or", biased, code.bits(code.constant(2.0**52))))
+    whole = code.subtract(as_real, code.constant(2.0**52 + 1023))
+    fraction = code.on_bits("and", raised, code.integer(2**52 - 1))
+    mantissa = code.from_bits(code.on_bits("add", fraction, code.integer(_SQRT_HALF_BITS)))
+    one = code.constant(1)
+    ratio = code.divide(code.subtract(mantissa, one), code.add(mantissa, one))
+    series = _polynomial(code, code.multiply(ratio, ratio), [2 / n for n in range(1, 21, 2)])
+    return code.add(code.multiply(whole, code.constant(math.log(2))), code.multiply(ratio, series))
+
+
+def log(code: Code, x: str) -> str:
+    tiny = code.compare("olt", x, code.constant(_LEAST_NORMAL))
+    found = code.select(tiny, code.constant(-math.inf), _log_of_positive(code, x))
+    found = code.select(code.compare("olt", x, code.constant(math.inf)), found, x)
+    return code.select(code.compare("olt", x, code.constant(0)), code.constant(math.nan), found)
+
+
+def power(code: Code, base: str, exponent: str) -> str:
+    """A negative base with a fractional exponent counts as zero: it is an undershoot."""
+    zero, one = code.constant(0), code.constant(1)
+    whole = code.compare("oeq", code.intrinsic("floor", exponent), exponent)
+    half = code.multiply(exponent, code.constant(0.5))
+    odd = code.compare("one", code.intrinsic("floor", half), half)
+    mirror = code.select(whole, code.constant(-1), zero)
+    at_zero = code.select(code.compare("ogt", exponent, zero), zero, code.constant(math.inf))
+    at_zero = code.select(code.compare("oeq", exponent, zero), one, at_zero)
+    negative = code.compare("olt", base, zero)
+    size = code.multiply(base, code.select(negative, mirror, one))
+    found = exp(code, code.multiply(exponent, _log_of_positive(code, size)))
+    # Zero, or NaN for a base that is not finite: the logarithm above reads only bits.
+    found = code.add(found, code.multiply(size, zero))
+    found = code.select(code.compare("olt", size, code.constant(_LEAST_NORMAL)), at_zero, found)
+    sign = code.select(odd, code.constant(-1), one)
+    return code.multiply(found, code.select(negative, code.select(whole, sign, one), one))
+
+
+def whole_power(code: Code, base: str, exponent: int) -> str:
+    if exponent < 0:
+        return code.divide(code.constant(1), whole_power(code, base, -exponent))
+    if exponent < 2:
+        return base if exponent else code.constant(1)
+    root = whole_power(code, base, exponent // 2)
+    square = code.multiply(root, root)
+    return code.multiply(square, base) if exponent % 2 else square
+
+
+def _libm(name: str, code: Code, x: str) -> str:
+    code.declarations.add(f"declare double @{name}(double) nounwind willreturn memory(none)")
+    vector = "poison"
+    for lane in range(code.lanes):
+        one = code.value(f"extractelement {code.reals} {x}, i64 {lane}")
+        found = code.value(f"call double @{name}(double {one})")
+        vector = code.value(f"insertelement {code.reals} {vector}, double {found}, i64 {lane}")
+    return vector
+
+
+def _flag(relation: str, code: Code, a: str, b: str) -> str:
+    return code.select(code.compare(relation, a, b), code.constant(1), code.constant(0))
+
+
+def _sign(code: Code, x: str) -> str:
+    zero = code.constant(0)
+    return code.subtract(_flag("ogt", code, x, zero), _flag("olt", code, x, zero))
+
+
+def _step(code: Code, x: str) -> str:
+    return code.multiply(code.add(_sign(code, x), code.constant(1)), code.constant(0.5))
+
+
+def _modulo(code: Code, a: str, b: str) -> str:
+    return code.subtract(a, code.multiply(b, code.intrinsic("floor", code.divide(a, b))))
+
+
+def _where(code: Code, condition: str, a: str, b: str) -> str:
+    return code.select(code.compare("ogt", condition, code.constant(0)), a, b)
+
+
+LIBM = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf")
+
+VECTOR_FUNCTIONS: dict[str, Callable[..., str]] = {
+    "+": Code.add,
+    "-": Code.subtract,
+    "*": Code.multiply,
+    "/": Code.divide,
+    "^": power,
+    "neg": lambda code, x: code.value(f"fneg {code.reals} {x}"),
+    "<": partial(_flag, "olt"),
+    "<=": partial(_flag, "ole"),
+    "exp": exp,
+    "log": log,
+    "log10": lambda code, x: code.multiply(log(code, x), code.constant(1 / math.log(10))),
+    "sqrt": lambda code, x: code.intrinsic("sqrt", code.larger(x, code.constant(0))),
+    "sech": lambda code, x: code.divide(code.constant(1), _libm("cosh", code, x)),
+    "abs": lambda code, x: code.intrinsic("fabs", x),
+    "floor": lambda code, x: code.intrinsic("floor", x),
+    "sign": _sign,
+    "step": _step,
+    "mod": _modulo,
+    "min": Code.smaller,
+    "max": Code.larger,
+    "where": _where,
+    **{name: partial(_libm, name) for name in LIBM},
+}

@@ -1,0 +1,69 @@
+"""Arrays and noise as functions of place, so that they mean the same on every grid."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from solver.simulate.arrays import Reals
+from solver.simulate.grid import Axis, End
+from solver.simulate.interpolation import WIDTH, apply_along, neighbours, reading_matrix
+from solver.simulate.problem import Data
+
+Interpolation = Literal["nearest", "linear", "smooth"]
+_WIDTHS = {"nearest": 1, "linear": 2, "smooth": WIDTH}
+Extent = Sequence[tuple[float, float]]
+
+
+def raster(
+    values: Reals, extent: Extent, periodic: Sequence[bool], interpolation: Interpolation
+) -> Data:
+    """`values` is indexed [y, x]. Values that are never negative stay so between the centres."""
+    width = _WIDTHS[interpolation]
+    floor = 0.0 if values.min() >= 0 else -np.inf
+    axes = []
+    for (lower, upper), cells, wraps in zip(extent, values.shape[::-1], periodic, strict=False):
+        end: End = "periodic" if wraps else "mirror"
+        axes.append(Axis(lower, upper, cells, (end, end)))
+
+    def at(x: Any, y: Any, _: Any) -> Any:
+        """On a mesh: x varies along the last axis, and y along the one before."""
+        found = values
+        for index, (axis, places) in enumerate(zip(axes, (x, y), strict=False)):
+            found = apply_along(reading_matrix(axis, np.ravel(places), width), found, index)
+        return np.maximum(found, floor)
+
+    return Data(at, (values.shape[1], values.shape[0]), jumps=width == 1, smooth=False)
+
+
+def noise(
+    seed: Sequence[int], cells: Sequence[int], extent: Extent, periodic: Sequence[bool]
+) -> Data:
+    """Independent values from -1 to 1 at the centres of `cells`, joined smoothly."""
+    shape = (cells[1] if len(cells) > 1 else 1, cells[0])
+    values = np.random.default_rng(seed).uniform(-1, 1, shape)
+    return raster(values, extent, periodic, "smooth")
+
+
+def travelling_wave(xi: Reals, values: Reals, length: float | None, frame: Sequence[float]) -> Data:
+    """The profile at xi = speed*t + sign*(x - position), with `frame` holding those three.
+
+    `length` is the period of a wavetrain. A front keeps its last value behind.
+    """
+    speed, sign, position = frame
+    spacing = xi[1] - xi[0]
+    end: End = "open" if length is None else "periodic"
+    axis = Axis(xi[0] - spacing / 2, xi[-1] + spacing / 2, len(xi), (end, end))
+    floor = 0.0 if values.min() >= 0 else -np.inf
+    # A tail that ended in a tiny constant would start an epidemic everywhere ahead.
+    dies_out = 0 < values[0] < min(values[1], 1e-4 * values.max())
+    decay_rate = np.log(values[1] / values[0]) / spacing if dies_out else 0.0
+
+    def at(x: Any, _: Any, t: Any) -> Any:
+        places = np.asarray(speed * t + sign * (x - position))
+        within = places if length is not None else np.clip(places, xi[0], xi[-1])
+        cells, weights = neighbours(axis, within.ravel())
+        found = (values[cells] * weights).sum(axis=1).reshape(places.shape)
+        return np.maximum(found, floor) * np.exp(decay_rate * np.minimum(places - within, 0))
+
+    return Data(at, changes=True)

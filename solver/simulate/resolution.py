@@ -1,0 +1,181 @@
+"""Where refinement starts, and which grids it may use."""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from solver.model.expression import Expr, walk
+from solver.simulate.arrays import Reals
+from solver.simulate.formulas import depends_on, is_rough, switch_points, value_at
+from solver.simulate.grid import Axis
+from solver.simulate.problem import Problem
+from solver.simulate.scheme import constant
+from solver.simulate.traits import Traits
+
+FEWEST_CELLS = 8
+_FEWEST_VARYING = 24
+_MOST_BY_RATES = {1: 4000, 2: 200}
+"""A first guess from the rates may be far too fine, so it is capped; refinement may go on."""
+_SCAN = {1: 1 << 14, 2: 1 << 11}
+_EDGE_ERROR = 7e-4
+"""A pulled front errs by this, times (cell/decay length)^8, for each e-fold of growth."""
+_LARGEST_MULTIPLE = 400
+
+
+def first_step_tolerance(traits: Traits) -> float:
+    """A front's error adds up over every e-fold that its leading edge grows."""
+    return traits.problem.tolerance / min(max(_folds(traits), 10), 1000)
+
+
+def _folds(traits: Traits) -> float:
+    return max(1.0, traits.growth_rate * traits.problem.t_end)
+
+
+class Ladder:
+    """The grids of a problem: they grow together along the axes that matter."""
+
+    def __init__(self, traits: Traits) -> None:
+        self.traits, self.problem = traits, traits.problem
+        axes = range(self.problem.dimensions)
+        self.varying = [not self._is_uniform(axis) for axis in axes]
+        self.multiples = [_coast_multiple(self.problem, axis) for axis in axes]
+
+    def first(self) -> tuple[int, ...]:
+        wanted = [
+            max(_FEWEST_VARYING, self._by_rates(axis), self._by_data(axis))
+            if varying
+            else FEWEST_CELLS
+            for axis, varying in enumerate(self.varying)
+        ]
+        return tuple(math.ceil(n / m) * m for n, m in zip(wanted, self.multiples, strict=True))
+
+    def scaled(self, points: tuple[int, ...], ratio: float) -> tuple[int, ...]:
+        found = []
+        for cells, varying, multiple in zip(points, self.varying, self.multiples, strict=True):
+            wanted = cells * ratio
+            multiple = multiple if wanted >= multiple and cells % multiple == 0 else 1
+            count = (math.ceil if ratio > 1 else math.floor)(wanted / multiple) * multiple
+            found.append(max(count if varying else min(cells, count), FEWEST_CELLS))
+        return tuple(found)
+
+    def _sources(self) -> list[Expr]:
+        problem = self.problem
+        given = [*problem.history, problem.mask, *(s.value for b in problem.boundary for s in b)]
+        return [*problem.initial, *filter(None, given), *problem.equations]
+
+    def _is_uniform(self, axis: int) -> bool:
+        traits, sides = self.traits, (2 * axis, 2 * axis + 1)
+        roots = [*self._sources(), *self.problem.outputs.values()]
+        if any("xy"[axis] in depends_on(expr) for expr in roots):
+            return False
+        return all(
+            conditions[side].type not in ("fixed", "robin") and not traits.closed[index][side]
+            for index, conditions in enumerate(self.problem.boundary)
+            for side in sides
+        )
+
+    def _by_rates(self, axis: int) -> float:
+        """Cells that the leading edge of an invasion needs."""
+        problem, traits = self.problem, self.traits
+        share = min(1.0, (problem.tolerance / (4 * _EDGE_ERROR * _folds(traits))) ** (1 / 8))
+        lengths = [
+            math.sqrt(motions[axis].most_diffusivity / traits.growth_rate)
+            for name, motions in zip(problem.variables, traits.motions, strict=True)
+            if traits.growth_rate and (name in problem.infected or not problem.infected)
+        ]
+        lengths += [
+            constant(problem, p.args[1]) for p in walk(problem.equations) if p.kind == "conv"
+        ]
+        spacing = share * max(lengths, default=0.0)
+        wanted = problem.lengths[axis] / spacing if spacing else 0.0
+        return min(wanted, _MOST_BY_RATES[problem.dimensions])
+
+    def _by_data(self, axis: int) -> float:
+        """Cells that show every feature of the initial state and the landscape."""
+        problem, wanted = self.problem, 0.0
+        for expr in walk(self._sources(), stop=lambda part: "state" not in depends_on(part)):
+            needs = depends_on(expr)
+            if "state" in needs or "xy"[axis] not in needs or expr is problem.mask:
+                continue
+            given = [
+                problem.data[part].cells[axis] for part in walk([expr]) if part in problem.data
+            ]
+            lines = _lines(problem, expr, axis)
+            rough = is_rough(problem, expr)
+            needed = _features(lines) if rough else _smooth_cells(lines, 10 * problem.tolerance)
+            wanted = max([wanted, *given]) if max(given, default=0) > 1 else max(wanted, needed)
+        return wanted
+
+
+def _along(problem: Problem, expr: Expr, axis: int, across: Reals) -> Callable[[Reals], Reals]:
+    """From places along an axis to values on each of several parallel lines."""
+
+    def values(places: Reals) -> Reals:
+        x, y = (across, places) if axis else (places, across)
+        found: Any = value_at(problem, expr, x[np.newaxis], y[:, np.newaxis])
+        found = np.broadcast_to(found, (len(y), len(x)))
+        return np.asarray(found.T if axis else found)
+
+    return values
+
+
+def _lines(problem: Problem, expr: Expr, axis: int) -> Reals:
+    """Fine samples along the axis, on a few lines that include the most varied one."""
+    across = np.zeros(1)
+    if problem.dimensions == 2:
+        across = Axis(*problem.extent[1 - axis], 256).centres
+        survey = _along(problem, expr, axis, across)(Axis(*problem.extent[axis], 256).centres)
+        across = across[[np.ptp(np.nan_to_num(survey), axis=1).argmax(), 37, 131, 211]]
+    places = Axis(*problem.extent[axis], _SCAN[problem.dimensions]).centres
+    return np.nan_to_num(_along(problem, expr, axis, across)(places), posinf=0, neginf=0)
+
+
+def roughness(lines: Reals, stride: int = 1) -> float:
+    """About the error of interpolating midway between samples that are `stride` apart."""
+    for _ in range(8):
+        lines = lines[..., stride:] - lines[..., :-stride]
+    return 1e-3 * float(np.nanmax(abs(lines), initial=0.0))
+
+
+def _smooth_cells(lines: Reals, tolerance: float) -> float:
+    samples, scale = lines.shape[1], float(abs(lines).max())
+    stride = samples / _FEWEST_VARYING
+    while stride > 4 and roughness(lines, int(stride)) > min(tolerance, 0.01) * scale:
+        stride /= 1.25
+    return float(samples / stride)
+
+
+def _features(lines: Reals) -> float:
+    """Two cells between any two jumps, within reason."""
+    steps = abs(np.diff(lines))
+    gaps = [np.diff(np.flatnonzero(line > 0.05 * np.ptp(lines))) for line in steps]
+    narrowest = min((gap[gap > 1].min(initial=1 << 30) for gap in gaps), default=1 << 30)
+    return float(2 * lines.shape[1] / max(narrowest, 16))
+
+
+def _coast_multiple(problem: Problem, axis: int) -> int:
+    """The fewest cells whose faces hold every coast across this axis, or 1 if none will do."""
+    if problem.mask is None:
+        return 1
+    if problem.mask in problem.data:
+        return problem.data[problem.mask].cells[axis]
+    across = Axis(*problem.extent[1 - axis], 61).centres if problem.dimensions == 2 else np.zeros(1)
+    lower, upper = problem.extent[axis]
+    values = _along(problem, problem.mask, axis, across)
+    coasts = (switch_points(lambda at: values(at) > 0, lower, upper, 4099) - lower) / (
+        upper - lower
+    )
+    return _common_denominator(coasts.tolist())
+
+
+def _common_denominator(shares: Sequence[float]) -> int:
+    multiple = 1
+    for share in shares:
+        nearest = Fraction(share).limit_denominator(_LARGEST_MULTIPLE)
+        multiple = math.lcm(multiple, nearest.denominator)
+        if abs(nearest - share) > 1e-10 or multiple > _LARGEST_MULTIPLE:
+            return 1
+    return multiple

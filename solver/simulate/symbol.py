@@ -1,0 +1,165 @@
+"""The equations linearised about the initial state, with their coefficients frozen.
+
+This tells how each variable diffuses and drifts, and whether short waves grow without bound.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from solver.errors import InputError
+from solver.model.calculus import derivative
+from solver.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    is_operator,
+    rewrite,
+    substitute,
+    variable,
+    walk,
+)
+from solver.simulate.arrays import Reals
+from solver.simulate.formulas import changes_in_time, values_at
+from solver.simulate.grid import Grid
+from solver.simulate.problem import Problem
+from solver.simulate.sampling import open_cells
+
+HIGHEST_ORDER = 6
+_DERIVATIVES = {
+    "dx": [(1, 0)],
+    "dy": [(0, 1)],
+    "lap": [(2, 0), (0, 2)],
+    "diffuse": [(2, 0), (0, 2)],
+}
+
+
+class Term(NamedTuple):
+    """A derivative of one variable."""
+
+    variable: str
+    orders: tuple[int, int] = (0, 0)
+    reads: Literal["now", "delayed", "averaged"] = "now"
+    """Short, fast waves cancel in an average over space or time."""
+
+
+def frozen(exprs: Sequence[Expr]) -> tuple[Expr, ...]:
+    """The value in a state that is uniform and steady."""
+
+    def freeze(expr: Expr) -> Expr:
+        if expr.kind in _DERIVATIVES:
+            return ZERO
+        if expr.kind == "window":
+            return expr.operand * expr.args[1]
+        return expr.operand if is_operator(expr) else expr
+
+    return rewrite(exprs, freeze)
+
+
+def _through(operator: Expr, term: Term, dimensions: int) -> list[Term]:
+    if operator.kind == "delay":
+        return [term._replace(reads="delayed") if term.reads == "now" else term]
+    if operator.kind not in _DERIVATIVES:
+        return [term._replace(reads="averaged")]
+    if sum(term.orders) + sum(_DERIVATIVES[operator.kind][0]) > HIGHEST_ORDER:
+        message = f"Derivatives in space beyond order {HIGHEST_ORDER} cannot be simulated."
+        raise InputError(message, "model.equations")
+    return [
+        term._replace(orders=(term.orders[0] + x, term.orders[1] + y))
+        for x, y in _DERIVATIVES[operator.kind]
+        if dimensions == 2 or not y
+    ]
+
+
+@lru_cache(maxsize=256)
+def linear_terms(equations: tuple[Expr, ...], dimensions: int) -> tuple[dict[Term, Expr], ...]:
+    """For each equation, the frozen coefficient of each derivative that enters it."""
+    responses: dict[Expr, dict[Term, Expr]] = {}
+
+    def respond(expr: Expr) -> dict[Term, Expr]:
+        total: dict[Term, Expr] = {}
+        for part in walk([expr], stop=is_operator):
+            if part in responses:
+                slope = derivative(expr, part)
+                for term, coefficient in responses[part].items():
+                    total[term] = total.get(term, ZERO) + slope * coefficient
+        return total
+
+    for part in walk(equations):
+        if part.kind == "variable":
+            responses[part] = {Term(part.name): ONE}
+        elif is_operator(part):
+            weight = part.args[1] if part.kind in ("diffuse", "window") else ONE
+            response: dict[Term, Expr] = {}
+            for term, coefficient in respond(part.operand).items():
+                for moved in _through(part, term, dimensions):
+                    response[moved] = response.get(moved, ZERO) + weight * coefficient
+            responses[part] = response
+    found = [respond(equation) for equation in equations]
+    return tuple(dict(zip(terms, frozen([*terms.values()]), strict=True)) for terms in found)
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """Coefficients at the places and times where some coefficient is largest or least."""
+
+    variables: tuple[str, ...]
+    coefficients: dict[tuple[int, Term], Reals]
+    """By equation and term."""
+    samples: int
+
+    def own(self, index: int, axis: int, order: int) -> Reals:
+        """The coefficient of a variable's own derivative in its equation."""
+        orders = (0, order) if axis else (order, 0)
+        terms = [Term(self.variables[index], orders, reads) for reads in ("now", "delayed")]
+        zero = np.zeros(self.samples)
+        return sum((self.coefficients.get((index, term), zero) for term in terms), zero)
+
+    def acts(self, index: int, axis: int, orders: Sequence[int]) -> bool:
+        """Whether a derivative of any variable, of one of these orders, enters this equation."""
+        return any(
+            row == index and term.orders[axis] in orders and values.any()
+            for (row, term), values in self.coefficients.items()
+        )
+
+    def matrices(self, wave: tuple[float, float], delayed: complex, averaged: float) -> np.ndarray:
+        """For exp(i*wave.(x, y)), with the factors that delays and averages put on it."""
+        size = len(self.variables)
+        found = np.zeros((self.samples, size, size), complex)
+        factors = {"now": 1, "delayed": delayed, "averaged": averaged}
+        for (row, term), values in self.coefficients.items():
+            factor = (1j * wave[0]) ** term.orders[0] * (1j * wave[1]) ** term.orders[1]
+            column = self.variables.index(term.variable)
+            found[:, row, column] += values * factor * factors[term.reads]
+        return found
+
+    def uniform_rates(self) -> np.ndarray:
+        """Of uniform disturbances, without the slowing that delays bring."""
+        return np.linalg.eigvals(self.matrices((0, 0), 1, 1))
+
+
+def initial_symbol(problem: Problem, grid: Grid) -> Symbol:
+    terms = linear_terms(problem.equations, problem.dimensions)
+    keys = [(row, term) for row, found in enumerate(terms) for term in found]
+    state = dict(zip(map(variable, problem.variables), problem.initial, strict=True))
+    exprs = _at_state(tuple(terms[row][term] for row, term in keys), tuple(state.items()))
+    times = np.linspace(0, problem.t_end, 14) if changes_in_time(problem, exprs) else [0.0]
+    inside = open_cells(problem, grid)
+    kept = np.ones(grid.shape, bool) if inside is None else inside
+    columns = []
+    for t in times:
+        found = values_at(problem, exprs, *grid.mesh, t)
+        table = np.array([np.broadcast_to(values, grid.shape)[kept] for values in found])
+        # A coefficient that is not finite, as of I^0.6 at I = 0, says nothing about transport.
+        table = np.nan_to_num(table.reshape(len(keys), kept.sum()), posinf=0.0, neginf=0.0)
+        columns.append(table[:, np.unique([0, *table.argmin(axis=1), *table.argmax(axis=1)])])
+    table = np.concatenate(columns, axis=1)
+    return Symbol(problem.variables, dict(zip(keys, table, strict=True)), table.shape[1])
+
+
+@lru_cache(maxsize=256)
+def _at_state(exprs: tuple[Expr, ...], state: tuple[tuple[Expr, Expr], ...]) -> tuple[Expr, ...]:
+    return substitute(exprs, dict(state))

@@ -1,0 +1,88 @@
+"""Looking over a problem's data on a survey grid, so that bad values are refused before a run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.errors import InputError
+from solver.model.expression import Expr, is_operator, walk
+from solver.model.parameters import check_range
+from solver.model.text import to_text
+from solver.simulate.arrays import Flags, Reals
+from solver.simulate.formulas import changes_in_time, value_at
+from solver.simulate.grid import Axis, Grid
+from solver.simulate.problem import Problem
+from solver.simulate.sampling import at_centres, open_cells
+from workers.operations.simulation.inputs import Inputs
+
+_CELLS = {1: 1024, 2: 96}
+_TIMES = 41
+
+
+def check_problem(problem: Problem, inputs: Inputs) -> None:
+    if not 1e-30 < problem.t_end < 1e30:
+        raise InputError("t_end must lie between 1e-30 and 1e30; change the unit of time.", "t_end")
+    grid = Grid(tuple(Axis(*ends, _CELLS[problem.dimensions]) for ends in problem.extent))
+    inside = _check_mask(problem, grid)
+    longest = _check_extents(problem)
+    for name, initial, past in zip(
+        problem.variables, problem.initial, problem.history, strict=True
+    ):
+        _finite(problem, initial, grid, inside, 0.0, f"initial.{name}")
+        for t in _times(problem, past, -longest):
+            _finite(problem, past or initial, grid, inside, t, f"history.{name}")
+    for leaf, landscape in inputs.landscapes.items():
+        for t in _times(problem, landscape, problem.t_end):
+            values = _finite(problem, landscape, grid, inside, t, f"parameters.{leaf.name}")
+            for value in (values.min(), values.max()):
+                # 1 + cos(t) may round to just below zero.
+                value = 0.0 if abs(value) < 1e-15 * abs(values).max() and value < 0 else value
+                check_range(leaf.name, value, inputs.model.source.parameter_info.get(leaf.name))
+    for value in {side.value for sides in problem.boundary for side in sides}:
+        for t in _times(problem, value, problem.t_end):
+            _finite(problem, value, grid, inside, t, "domain.boundary")
+
+
+def _times(problem: Problem, expr: Expr | None, last: float) -> Iterator[float]:
+    if expr is not None:
+        yield from np.linspace(0, last, _TIMES if changes_in_time(problem, [expr]) else 1)
+
+
+def _finite(problem: Problem, expr: Expr, grid: Grid, inside: Flags, t: float, field: str) -> Reals:
+    values = at_centres(problem, expr, grid, t)
+    if (bad := inside & ~(abs(values) < 1e100)).any():
+        row, column = np.argwhere(bad)[0]
+        place = f"x = {grid.mesh[0][0, column]:.4g}"
+        place += f", y = {grid.mesh[1][row, 0]:.4g}" * (problem.dimensions == 2)
+        place += f", t = {t:.4g}" * bool(t)
+        raise InputError(f"{field} is not a finite number below 1e100 near {place}.", field)
+    return np.asarray(values[inside])
+
+
+def _check_mask(problem: Problem, grid: Grid) -> Flags:
+    inside = open_cells(problem, grid)
+    if inside is None or problem.mask is None:
+        return np.ones(grid.shape, bool)
+    if not inside.any():
+        raise InputError(
+            "domain.mask covers the whole domain; it marks what is closed.", "domain.mask"
+        )
+    for index, (x, y) in enumerate(problem.probes):
+        if np.any(value_at(problem, problem.mask, np.full((1, 1), x), np.full((1, 1), y)) > 0):
+            raise InputError(f"Probe {index} is on masked ground.", f"probes.{index}")
+    return inside
+
+
+def _check_extents(problem: Problem) -> float:
+    """Of delays and kernels, those in outputs too. Gives the longest delay."""
+    longest = 0.0
+    for part in walk([*problem.equations, *problem.outputs.values()]):
+        for extent in part.args[1:] if is_operator(part) and part.kind != "diffuse" else ():
+            value = float(value_at(problem, extent, 0.0, 0.0))
+            counts = part.kind == "erlang" and extent is part.args[2]
+            if not 0 <= value < 1e30 or (counts and (value < 1 or value % 1)):
+                allowed = "1, 2, 3, ..." if counts else "a finite number, and not negative"
+                message = f"In {part.kind}, {to_text(extent)} is {value:g}; it must be {allowed}."
+                raise InputError(message, "parameters")
+            longest = longest if counts or part.kind == "conv" else max(longest, value)
+    return longest
