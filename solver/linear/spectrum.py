@@ -170,12 +170,32 @@ def leading_roots(block: Characteristic, exponents: Any) -> Complexes:
         roots = estimated_roots(block, exponents, 0.0)
     else:
         roots = polished_roots(block, exponents, _promising_starts(block, exponents))
-    # The slight tilt settles a tie, which drift can leave to round-off, the same way each time.
-    real = np.where(np.isnan(roots), -np.inf, roots.real - 1e-13 * roots.imag)
-    best = roots[np.arange(len(roots)), real.argmax(axis=1)]
+    best = _rightmost(roots)
+    if block.lag and block.drifts:
+        best = _walk_right(block, exponents, best)
     if block.drifts or np.any(np.real(exponents) * np.imag(exponents)):
         return np.array(best)
     return np.array(best.real - 1j * np.abs(best.imag))
+
+
+def _rightmost(roots: Complexes) -> Complexes:
+    # The slight tilt settles a tie, which drift can leave to round-off, the same way each time.
+    real = np.where(np.isnan(roots), -np.inf, roots.real - 1e-13 * roots.imag)
+    return np.array(roots[np.arange(len(roots)), real.argmax(axis=1)])
+
+
+def _walk_right(block: Characteristic, exponents: Any, best: Complexes) -> Complexes:
+    """A delay's roots form a chain, 2*pi/lag apart, and drift moves its tip far from zero."""
+    strides = 2j * np.pi / block.lag * np.array([-4, -1, 1, 4])
+    going = np.arange(len(best))
+    for _ in range(_NEWTON_STEPS):
+        beside = polished_roots(block, exponents[going], best[going, None] + strides)
+        better = _rightmost(np.column_stack([best[going], beside]))
+        moved = np.abs(better - best[going]) > 1 / block.lag
+        best[going], going = better, going[moved]
+        if not going.size:
+            break
+    return best
 
 
 def _promising_starts(block: Characteristic, exponents: Any) -> Complexes:
