@@ -22,12 +22,15 @@ from solver.waves.wavetrain.stability import (
     Sideband,
     Spectrum,
     changes,
+    harmonic,
     loop_spectrum,
     sidebands,
 )
 from solver.waves.wavetrain.train import Train
 
 _LISTED_EIGENVALUES = 8
+_SMALL = 330
+"""With more unknowns, the spectrum comes from the first grid and the first 40 harmonics."""
 _FEWEST_DELIVERED = 128
 _WORST_ERROR = 0.01
 
@@ -134,9 +137,10 @@ def _out_of_reach(found: Search, length: float, direction: Direction | None) -> 
 
 def _finished(train: Train, tolerance: float, leader: int) -> Wave:
     coarse, fine, error = _converged(train, tolerance)
-    spectrum = loop_spectrum(
-        coarse if coarse.size < 2 * train.size else train, _LISTED_EIGENVALUES, np.inf
-    )
+    if coarse.shape.size <= _SMALL:
+        spectrum = loop_spectrum(coarse, _LISTED_EIGENVALUES, np.inf)
+    else:
+        spectrum = loop_spectrum(train, _LISTED_EIGENVALUES, 40 * harmonic(train))
     heartbeat(0.4)
     residual = fine.sample().misfit(fine.frame)
     return Wave(_centred(fine, leader), spectrum, list(sidebands(spectrum)), residual, error)

@@ -1,6 +1,7 @@
 """Following a branch of waves through its folds, by pseudo-arclength continuation."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal
@@ -19,7 +20,7 @@ _FIRST_AMPLITUDE = 0.04
 _LONGEST_STRIDE = 0.3
 _SHORTEST_STRIDE = 1e-5
 _MOST_POINTS = 250
-_ROUGHEST = 0.015
+_ROUGHEST = 0.05
 _MOST_UNKNOWNS = 6_000
 _MOST_ENTRIES = 3_000_000
 
@@ -81,6 +82,9 @@ def _first_wave(onset: Onset) -> Train | None:
 
 
 def _advance(before: Train, last: Train, stride: float) -> tuple[Train, bool] | None:
+    if (chord := _distance(before, last)) > 2 * stride:
+        with suppress(SolverError):  # A long chord is no tangent, however short the step along it.
+            before = between(last, before, stride / chord / 2, halvings=0)
     guess, normal = _on_chord(before, last, 1 + stride / _distance(before, last))
     if 0 < np.vdot(guess.shape, last.shape) < 0.2 * np.vdot(last.shape, last.shape):
         return None  # Newton's method would fall onto the steady state.
@@ -140,16 +144,16 @@ def _add_fold(branch: Branch) -> None:
 def resolved(train: Train, affordable: float = math.inf) -> Train | None:
     """On a grid fine enough to continue from."""
     while train.roughness() > _ROUGHEST:
-        finer = refined(train) if 1.5 * train.size <= affordable else None
+        finer = refined(train, 1.2) if 1.2 * train.size <= affordable else None
         if finer is None:
             return None
         train = finer
     return train
 
 
-def refined(train: Train, keep_length: bool = False) -> Train | None:
-    """On half as many nodes again; None if that is too many."""
-    guess = train.with_size(2 * round(0.75 * train.size))
+def refined(train: Train, factor: float = 1.5, keep_length: bool = False) -> Train | None:
+    """On `factor` times as many nodes; None if that is too many."""
+    guess = train.with_size(2 * round(factor * train.size / 2))
     reach = sum(train.family.equation.margins(train.family.equation.stencils(guess.frame)))
     if guess.shape.size > _MOST_UNKNOWNS or guess.shape.size * reach > _MOST_ENTRIES:
         return None

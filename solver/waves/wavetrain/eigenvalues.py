@@ -9,7 +9,7 @@ imaginary axis, a stretch at a time, and fitted with a rational function by the 
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +24,21 @@ Complexes = NDArray[np.complex128]
 _DIRECT = 350
 """Up to so many unknowns, and without memory, finding every eigenvalue is quicker."""
 _SAMPLES = 14
-_PROBES = 10
+_PROBES = 14
 _EXPLAINED = 1e-7
 _MOST_STRETCHES = 120
+
+
+class _Pole(NamedTuple):
+    value: complex
+    doubt: float
+    """How far off it may be."""
+
+
+def frequency_scale(train: Train) -> float:
+    """The wave's own frequency, unless drift makes that meaningless."""
+    pace, period = train.family.pace, train.period
+    return max(min(pace, 2 * np.pi / period), 1e-3 * pace) if period else pace / 10
 
 
 class Pencil:
@@ -41,8 +53,7 @@ class Pencil:
         self.at_rest = loop_matrix(
             self._sample.jacobian(self._frame, self._stencils), self._weights
         )
-        pace, period = train.family.pace, train.period
-        self.scale = max(min(pace, 2 * np.pi / period), 1e-3 * pace) if period else pace / 10
+        self.scale = frequency_scale(train)
 
     def __call__(self, growth: complex) -> Any:
         matrix = self.at_rest
@@ -72,8 +83,9 @@ def rightmost(pencil: Pencil, count: int, height: float = np.inf) -> Complexes:
 
 def sampled_rightmost(pencil: Pencil, count: int, height: float = np.inf) -> Complexes:
     found: list[complex] = []
-    for start in sorted(_estimates(pencil, min(height, pencil.height())), key=lambda z: -z.real):
-        if len(found) >= count and start.real < found[count - 1].real:
+    estimates = _estimates(pencil, min(height, pencil.height()))
+    for start, doubt in sorted(estimates, key=lambda pole: -pole.value.real - pole.doubt):
+        if len(found) >= count and start.real + doubt < found[count - 1].real:
             break
         value = polished(pencil, start)
         if value is not None and all(abs(value - old) > 1e-6 * pencil.scale for old in found):
@@ -81,7 +93,7 @@ def sampled_rightmost(pencil: Pencil, count: int, height: float = np.inf) -> Com
     return np.array(found[:count], complex)
 
 
-def _estimates(pencil: Pencil, height: float) -> Iterator[complex]:
+def _estimates(pencil: Pencil, height: float) -> Iterator[_Pole]:
     edges = [0.0, 4 * pencil.scale]
     while edges[-1] < height:
         edges.append(min(4 * edges[-1], max(height, 1.5 * edges[-1])))
@@ -92,39 +104,47 @@ def _estimates(pencil: Pencil, height: float) -> Iterator[complex]:
         if not pending:
             return
         low, high = pending.pop()
-        poles, span = _fitted_poles(pencil, low, high), high - low
+        span = high - low
+        # A fit is poor at its ends, so the stretches overlap.
+        poles = _fitted_poles(pencil, low - span / 8, high + span / 8)
         if poles is None:
             pending += [(low, low + span / 2), (low + span / 2, high)]
-            continue
-        beside = np.abs(poles.imag - (low + high) / 2) < 0.51 * span
-        yield from poles[beside & (poles.real > -span / 2) & (poles.real < 100 * span)].tolist()
+        for pole in poles or ():
+            beside = abs(pole.value.imag - (low + high) / 2) < 0.505 * span + pole.doubt
+            if beside and -3 * span < pole.value.real < 100 * span:
+                yield pole
     raise SolverError("The wave has too many eigenvalues near the imaginary axis to list them.")
 
 
-def _fitted_poles(pencil: Pencil, low: float, high: float) -> Complexes | None:
+def _fitted_poles(pencil: Pencil, low: float, high: float) -> list[_Pole] | None:
     """None unless a fit of lower order than the samples allow explains them."""
-    size = pencil.at_rest.shape[0]
+    size, span = pencil.at_rest.shape[0], high - low
     left, right = np.random.default_rng(0).standard_normal((2, size, _PROBES))
-    points = (high - low) / _SAMPLES + 1j * np.linspace(low, high, _SAMPLES)
+    points = span / _SAMPLES + 1j * np.linspace(low, high, _SAMPLES)
     samples = np.array([left.T @ factorised(pencil(point))(right) for point in points])
-    gaps = (points[::2, None] - points[1::2])[:, :, None, None]
-
-    def loewner(data: Complexes) -> Complexes:
-        blocks = (data[::2, None] - data[1::2]) / gaps
-        return np.asarray(blocks.transpose(0, 2, 1, 3).reshape(len(blocks) * _PROBES, -1))
-
-    rows, singular, columns = np.linalg.svd(loewner(samples))
+    rows, singular, columns = np.linalg.svd(_loewner(points, samples))
     if singular[-_PROBES // 2] > _EXPLAINED * singular[0]:
         return None
-    shifted = rows.conj().T @ loewner(samples * points[:, None, None]) @ columns.conj().T
-    fits: list[Any] = []
-    for noise in (1e-11, 1e-9):
-        order = min(np.count_nonzero(singular > noise * singular[0]), len(singular) - 3 * len(fits))
-        fits.append(np.linalg.eigvals(shifted[:order, :order] / singular[:order, None]))
-    # A pole that only absorbs the misfit moves when the order changes.
-    lasting = np.abs(fits[0][:, None] - fits[1]).min(axis=1) < 2e-3 * (high - low)
-    lasting |= fits[0].real > (high - low) / 4
-    return np.asarray(fits[0][lasting], complex)
+    shifted = rows.conj().T @ _loewner(points, samples * points[:, None, None]) @ columns.conj().T
+    high_order = int(np.count_nonzero(singular > 1e-11 * singular[0]))
+    low_order = max(high_order - _PROBES // 2, 1)
+    poles, rougher = (
+        np.linalg.eigvals(shifted[:order, :order] / singular[:order, None])
+        for order in (high_order, low_order)
+    )
+    # A pole that only absorbs the misfit moves when the order changes; so does a distant one.
+    moves = np.abs(poles[:, None] - rougher).min(axis=1)
+    lasting = moves < 0.02 * np.maximum(span, 5 * poles.real)
+    return [
+        _Pole(complex(z), 3 * move) for z, move in zip(poles[lasting], moves[lasting], strict=True)
+    ]
+
+
+def _loewner(points: Any, samples: Complexes) -> Complexes:
+    """Divided differences between the even and the odd samples, as a matrix of blocks."""
+    gaps = (points[::2, None] - points[1::2])[:, :, None, None]
+    blocks = (samples[::2, None] - samples[1::2]) / gaps
+    return np.asarray(blocks.transpose(0, 2, 1, 3).reshape(len(blocks) * _PROBES, -1))
 
 
 def polished(pencil: Pencil, value: complex) -> complex | None:

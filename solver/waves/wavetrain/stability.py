@@ -11,7 +11,13 @@ from scipy.optimize import brentq
 
 from solver.errors import SolverError
 from solver.waves.wavetrain.continuation import between, refined
-from solver.waves.wavetrain.eigenvalues import Complexes, Pencil, polished, rightmost
+from solver.waves.wavetrain.eigenvalues import (
+    Complexes,
+    Pencil,
+    frequency_scale,
+    polished,
+    rightmost,
+)
 from solver.waves.wavetrain.train import Train
 
 # Growth below this share of the model's pace is taken for none: a total that is conserved at each
@@ -22,6 +28,8 @@ _SHIFT = 2e-3
 _FAINT = 0.02
 # As shares of half a turn. The least shows the long-wave (Eckhaus) instability.
 _SIDEBANDS = (1 / 32, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 2 / 3, 5 / 6, 1)
+_FEW_SIDEBANDS = (1 / 32, 1 / 4, 5 / 8, 1)
+_LARGE = 400
 
 
 @dataclass(frozen=True)
@@ -54,14 +62,18 @@ class Change:
     frequency: float
 
 
+def harmonic(train: Train) -> float:
+    """The spacing of the eigenvalues along the imaginary axis."""
+    return max(frequency_scale(train), 2 * math.pi * abs(train.speed) / train.length)
+
+
 def loop_spectrum(train: Train, count: int = 0, height: float = 0.0) -> Spectrum:
     """With at least `count` eigenvalues, if so many lie near the imaginary axis. They are sought
     up to |Im| = `height`, and at least over the wave's first harmonics."""
-    family = train.family
+    family, height = train.family, max(height, _HARMONICS * harmonic(train))
     while True:
         pencil = Pencil(train)
-        harmonics = _HARMONICS * max(pencil.scale, 2 * math.pi * abs(train.speed) / train.length)
-        values = rightmost(pencil, max(count, 2 + len(family.laws)), max(height, harmonics))
+        values = rightmost(pencil, max(count, 2 + len(family.laws)), height)
         nearest = np.argsort(np.abs(values))[: 1 + len(family.laws)]
         neutral = nearest[np.abs(values[nearest]) < _SHIFT * pencil.scale]
         others = np.delete(values, neutral)
@@ -92,7 +104,7 @@ def sidebands(spectrum: Spectrum) -> Iterator[Sideband]:
     # The grid breaks the symmetry under shifts, by about as much as it moves their eigenvalue.
     shift = spectrum.values[np.abs(spectrum.values).argmin()]
     noise = _NEUTRAL * train.family.pace + 2 * max(shift.real, 0.0) * spectrum.stable
-    for share in _SIDEBANDS:
+    for share in _SIDEBANDS if train.shape.size < _LARGE else _FEW_SIDEBANDS:
         wavenumber = share * math.pi / train.length
         while (values := rightmost(Pencil(train, wavenumber), 1, height)).size:
             if (finer := _doubting_grid(train, values[0], wavenumber)) is None:
