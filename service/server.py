@@ -1,6 +1,5 @@
 """One API process."""
 
-import gc
 import socket
 import sys
 
@@ -41,6 +40,4 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     configure_logging(settings)
     server = _Server(create_app(settings))
     sys.setswitchinterval(SWITCH_SECONDS)
-    # What is loaded by now lives for ever, and need not be searched for garbage again.
-    gc.freeze()
     server.run([listener])

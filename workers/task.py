@@ -1,6 +1,5 @@
 """The one Celery task. The numerical code is imported by pool children only."""
 
-import gc
 import logging
 import os
 from functools import cache
@@ -13,6 +12,7 @@ from workers.logs import configure_logging
 from workers.patrol import repeating
 from workers.scratch import Scratch
 from workers.settings import Settings
+from workers.startup import loading_for_good
 
 if TYPE_CHECKING:
     from workers.runner import Runner
@@ -43,12 +43,11 @@ def _leave_if_closing() -> None:
 
 def _prepare_child(**_: object) -> None:
     with repeating(_leave_if_closing, 0.2):
-        from workers.kinds import warm_up
+        with loading_for_good():
+            from workers.kinds import warm_up
 
-        _runner()
+            _runner()
         warm_up()
-    # What is loaded by now lives for ever, and need not be searched for garbage again.
-    gc.freeze()
     log.debug("pool child ready")
 
 

@@ -11,6 +11,7 @@ import typer
 from service.commands.options import Concurrency, DataDir, Host, Port, explained, read_settings
 from workers.logs import configure_logging
 from workers.settings import THREAD_VARIABLES, Settings
+from workers.startup import loading_for_good
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -21,10 +22,7 @@ def serve(
     """Start the API, a worker and, unless EPIWAVE_REDIS_URL is set, an embedded Redis server."""
     from service.embedded.stack import running_stack
 
-    for number in STOP_SIGNALS:
-        # nohup ignores SIGHUP on purpose.
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _interrupt_once)
+    stop_on_signals()
     with explained(), suppress(KeyboardInterrupt):
         settings = read_settings(host=host, port=port, data_dir=data_dir, concurrency=concurrency)
         configure_logging(settings)
@@ -49,7 +47,8 @@ def api(
     with explained():
         settings = _with_redis(read_settings(host=host, port=port, data_dir=data_dir))
         listener = listen(settings) if fd is None else socket.socket(fileno=fd)
-        from service.server import run_api
+        with loading_for_good():
+            from service.server import run_api
 
         if fd is None:
             _announce(url_of(listener))
@@ -63,6 +62,14 @@ def worker(data_dir: DataDir = None, concurrency: Concurrency = None) -> None:
         from workers.worker import run_worker
 
         raise typer.Exit(run_worker(settings))
+
+
+def stop_on_signals() -> None:
+    """The first signal to stop raises KeyboardInterrupt."""
+    for number in STOP_SIGNALS:
+        # nohup ignores SIGHUP on purpose.
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _interrupt_once)
 
 
 def _with_redis(settings: Settings) -> Settings:

@@ -7,7 +7,7 @@ from dataclasses import fields
 import pytest
 
 from tests.live import Deployment, eventually
-from tests.workloads import ENDLESS_SWEEP, SMALL_SWEEP
+from tests.workloads import ENDLESS_SIMULATION, ENDLESS_SWEEP, SMALL_SWEEP
 from workers.settings import Limits
 
 PAGE = "https://pages.example"
@@ -18,7 +18,7 @@ SLOW_QUESTION = {"model": "sirs-delay", "parameter": "omega", "range": [1, 200]}
 def limited(tmp_path_factory):
     with Deployment(tmp_path_factory.mktemp("limits")) as deployment:
         deployment.redis()
-        deployment.worker(limit_run_seconds=0.01)
+        deployment.worker(limit_run_seconds=2)
         api = deployment.api(
             limit_body_bytes=50_000,
             limit_queue_length=2,
@@ -58,6 +58,12 @@ def test_the_solver_gets_the_configured_limits(client):
     assert_past("variables", client.post("/v1/analysis/wave-speed", json={"model": "seir"}), 422)
 
 
+def test_an_oversized_grid_is_refused_before_it_is_queued(client):
+    request = {**ENDLESS_SIMULATION, "domain": {"x": [0, 1], "points": 10**11}}
+    for route in ("/v1/simulations", "/v1/simulations/estimate"):
+        assert_past("cells", client.post(route, json=request), 422)
+
+
 def test_a_full_queue_refuses_until_there_is_room(client):
     with ThreadPoolExecutor(4) as pool:
         replies = list(pool.map(lambda _: client.post("/v1/sweeps", json=ENDLESS_SWEEP), range(4)))
@@ -81,9 +87,8 @@ def test_a_result_expires_with_its_files_and_its_idempotency_key(limited, client
 
 
 def test_work_past_its_running_time_fails_and_names_the_limit(client):
-    request = {"task": "thresholds", "request": SLOW_QUESTION, "vary": {"beta": [2.5]}}
-    (point,) = client.run("/v1/sweeps", request)["points"]
-    assert point["error"]["limit"] == "run_seconds"
+    job = client.wait(client.submit("/v1/simulations", ENDLESS_SIMULATION))
+    assert (job["status"], job["error"]["limit"]) == ("failed", "run_seconds")
 
 
 def test_a_query_past_its_budget_is_sent_to_a_sweep_and_then_the_rate_bites(limited):

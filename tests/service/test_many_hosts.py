@@ -8,7 +8,7 @@ import botocore.session
 import pytest
 
 from tests.live import Client, Deployment, eventually, free_port
-from tests.workloads import LONG_SWEEP, SMALL_SWEEP
+from tests.workloads import LONG_SIMULATION, LONG_SWEEP, SMALL_SWEEP
 
 ANN, BOB = "ann-0123456789abcdef", "bob-0123456789abcdef"
 REDIS_PASSWORD, S3_ID, S3_SECRET = "redis-0123456789", "s3-id-0123456789", "s3-secret-0123456789"
@@ -112,6 +112,17 @@ def test_one_request_id_joins_the_logs_of_api_and_worker(hosts):
     assert accepted["request_id"] == succeeded["request_id"] == "trace-1"
 
 
+def test_a_simulation_moves_to_the_other_host_through_the_store(hosts):
+    undisturbed = hosts.first.submit("/v1/simulations", LONG_SIMULATION)
+    job = hosts.first.submit("/v1/simulations", LONG_SIMULATION)
+    (leaving,) = eventually(lambda: [w for w in hosts.workers if w.told(job, "checkpoint kept")])
+    assert leaving.stop() == 0
+    hosts.workers.sort(key=lambda worker: worker is leaving)
+    fields = [hosts.second.result(hosts.second.wait(one))["fields"] for one in (job, undisturbed)]
+    assert fields[0] == fields[1]
+    assert hosts.workers[0].told(job, "resuming from a checkpoint")
+
+
 def test_outages_are_told_and_no_secret_is(hosts):
     """The last test, since it stops the servers."""
     job = hosts.first.finish("/v1/sweeps", SMALL_SWEEP)
@@ -122,8 +133,7 @@ def test_outages_are_told_and_no_secret_is(hosts):
     replies += [hosts.first.get("/readyz"), hosts.first.post("/v1/sweeps", json=SMALL_SWEEP)]
     assert [reply.status_code for reply in replies] == [503] * 4
     replies += [hosts.first.get("/metrics"), hosts.first.get(f"/v1/jobs/x?key={ANN}")]
-    for worker in hosts.workers:
-        worker.expect("upkeep is failing")
+    hosts.workers[0].expect("upkeep is failing")
     told = [reply.text for reply in replies] + [p.output() for p in (*hosts.apis, *hosts.workers)]
     for secret in (ANN, BOB, REDIS_PASSWORD, S3_ID, S3_SECRET):
         assert secret not in "".join(told)

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 from tests.live import eventually
+from tests.workloads import ENDLESS_SIMULATION, SMALL_SIMULATION
 
 FISHER = {"task": "wave-speed", "request": {"model": "fisher-kpp"}}
 ENDLESS = {
@@ -100,3 +101,31 @@ def test_a_large_sweep_lets_a_small_job_pass_and_has_one_cancel(service):
     assert cancelled["status"] == "cancelled"
     service.finish("/v1/sweeps", {**FISHER, "vary": {"r": [1, 2, 3]}})
     assert service.job(large) == cancelled
+
+
+def test_long_simulations_in_every_slot_give_way_to_a_small_job(service):
+    sweep = {"task": "simulation", "request": ENDLESS_SIMULATION, "vary": {"r": [1, 1.1, 1.2]}}
+    large = service.submit("/v1/sweeps", sweep)
+    try:
+        eventually(lambda: service.job(large)["progress"])
+        service.finish("/v1/simulations", SMALL_SIMULATION)
+        assert (service.job(large)["status"], service.job(large)["attempts"]) == ("running", 1)
+    finally:
+        service.post(large["links"]["cancel"])
+
+
+def test_a_sweep_of_simulations_gives_each_summary_and_records_a_blow_up(service):
+    model = {"equations": {"u": "lap(u) + a*u^2"}, "parameters": {"a": 0}}
+    request = {"model": model, "domain": {"x": [0, 1]}, "initial": {"u": "1"}, "t_end": 1}
+    sweep = {"task": "simulation", "request": request, "vary": {"a": [0.5, 2, 0.75]}}
+    first, blown, last = service.run("/v1/sweeps", sweep)["points"]
+    peaks = [point["result"]["summary"]["maximum"]["u"] for point in (first, last)]
+    assert peaks == pytest.approx([1 / (1 - 0.5), 1 / (1 - 0.75)], rel=1e-4)
+    assert blown["error"]["type"] == "urn:epiwave:no-solution"
+
+
+def test_a_sweep_of_fronts_may_vary_their_speed(service):
+    sweep = {**FISHER, "task": "front", "vary": {"request.speed": [1, 3]}}
+    too_slow, found = service.run("/v1/sweeps", sweep)["points"]
+    assert "c_min" in too_slow["error"]["detail"]
+    assert found["result"]["speed"] == 3
