@@ -20,6 +20,8 @@ serve: $(VENV)/installed ## Start the service on http://127.0.0.1:8000
 	@exec $(BIN)/epiwave serve $(ARGS)
 
 test: $(VENV)/has-test ## Run the tests
+	@# Compiled once here, rather than by every process that the tests start.
+	@$(BIN)/python -c "from workers.kinds import warm_up; warm_up()"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/has-lint ## Check style, types, imports and the container files
