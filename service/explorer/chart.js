@@ -43,7 +43,7 @@ function drawAxes(pen, box, xRange, yRange, xLabel, yLabel, grid) {
     write(rounded(y), box.left - 6, toY(y), "right");
     if (grid) Object.assign(pen, { fillStyle: y ? "#e6e9ed" : "#7b8692" }).fillRect(box.left, toY(y), box.width, 1);
   }
-  for (const x of ticks(xRange, Math.max(3, box.width / 70))) write(rounded(x), toX(x), box.top + box.height + 11, "center");
+  for (const x of ticks(xRange, Math.max(5, box.width / 70))) write(rounded(x), toX(x), box.top + box.height + 11, "center");
   write(xLabel, box.left + box.width / 2, box.top + box.height + 27, "center");
   write(yLabel, box.left, 9, "left");
   return [toX, toY];

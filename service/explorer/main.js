@@ -6,6 +6,7 @@ import { clearErrors, showErrors } from "./errors.js";
 import { cancelJob, loadExample, runJob, showKind } from "./job.js";
 import { loadModel, showCatalogue, startTyping } from "./model.js";
 import { byId } from "./page.js";
+import { hideResult } from "./result.js";
 import { refreshTheory } from "./theory.js";
 
 const FIRST_MODEL = "sir-delay-outbreak";
@@ -28,6 +29,7 @@ async function chooseModel() {
   const entry = await ask(`/v1/models/${name}`);
   if (name !== byId("catalogue").value) return;
   clearErrors("job");
+  hideResult();
   loadModel(entry);
   loadExample(entry.example);
   await refresh();

@@ -53,7 +53,7 @@ function showFigures(states, speed) {
   fillList("remarks", [
     first && `Endemic state${others.length ? ` (first of ${others.length + 1})` : ""}: ${levels.join(", ")}.`,
     speed.c_left !== speed.c_right && `Toward smaller x the speed is ${rounded(speed.c_left)}.`,
-    states.reason,
+    !speed.reason?.startsWith(states.reason) && states.reason,
     speed.reason,
     ...states.warnings,
     ...speed.warnings,

@@ -55,14 +55,19 @@ def new_figure(
 
 def label(axes: Axes, x: str, y: str) -> None:
     axes.set_xlabel(plain(x))
-    axes.set_ylabel(plain(y))
+    axes.set_ylabel(plain(y), **_upright(y))
+
+
+def _upright(name: str) -> dict[str, Any]:
+    """On its side, an I looks like a dash."""
+    return {"rotation": 0, "ha": "right", "va": "center"} if len(name) < 3 else {}
 
 
 def stacked(panel: Panel, names: Sequence[str], x: str) -> dict[str, Axes]:
     """One row for each field, since their sizes can differ by orders of magnitude."""
     rows = panel.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for name, axes in zip(names, rows, strict=True):
-        axes.set_ylabel(plain(name, 14))
+        axes.set_ylabel(plain(name, 14), **_upright(name))
     rows[-1].set_xlabel(x)
     return dict(zip(names, rows, strict=True))
 
@@ -80,7 +85,8 @@ def heat_map(
     image = axes.imshow(
         values, cmap=COLOUR_MAP, origin="lower", extent=(left, right, bottom, top), aspect=aspect
     )
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=plain(name))
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    bar.ax.set_title(plain(name, 14), loc="left")
     return image
 
 
@@ -93,8 +99,17 @@ def numbers(values: Sequence[float | None]) -> Any:
     return np.array(values, dtype=float)
 
 
+def _hide_round_off(axes: Axes) -> None:
+    """A quantity that is constant should look constant, not fill the axes with its last digits."""
+    low, high = axes.get_ylim()
+    if axes.lines and high - low < 1e-7 * abs(high):
+        axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+
+
 def render(figure: Figure, format: str) -> bytes:
     output = io.BytesIO()
+    for axes in figure.axes:
+        _hide_round_off(axes)
     with DRAWING:
         figure.savefig(output, format=format, metadata={"Date": None} if format == "svg" else None)
     return output.getvalue()

@@ -1,6 +1,7 @@
 """Pictures of a simulation."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -36,7 +37,10 @@ def draw_simulation(run: Run) -> Figure:
     maps = len(run.main_fields) if parts[0] in ("space-time", "snapshot") else 1
     widths = [min(maps, 3), *[1] * (len(parts) - 1)]
     title = "simulation" if view == "overview" else view
-    figure = new_figure(run.result.document, title, max(7, 4.3 * sum(widths)), 4.6 + 3 * (maps > 3))
+    height = 3.8 if run.planar and sum(widths) > 1 else 4.6
+    figure = new_figure(
+        run.result.document, title, max(7, 4.3 * sum(widths)), height + 3 * (maps > 3)
+    )
     panels = figure.subfigures(1, len(parts), width_ratios=widths, squeeze=False)[0]
     for panel, part in zip(panels, parts, strict=True):
         heartbeat()
@@ -45,9 +49,17 @@ def draw_simulation(run: Run) -> Figure:
 
 
 def _overview(run: Run) -> list[str]:
-    if run.summary["front"] is None:
-        return ["snapshot", "totals"] if run.planar else ["space-time", "profiles"]
-    return ["snapshot", "arrival", "front"] if run.planar else ["space-time", "profiles", "front"]
+    front = ["front"] if run.summary["front"] else []
+    if not run.planar:
+        return ["space-time", "profiles", *front]
+    times = _arrival_times(run)
+    invaded = np.isfinite(times).any() and np.nanmax(times) > np.nanmin(times)
+    return ["snapshot", "arrival" if invaded else "totals", *front]
+
+
+def _arrival_times(run: Run) -> Any:
+    stored = run.result.maps.get("arrival_time")
+    return np.array(np.nan) if stored is None else stored[run.cells]
 
 
 def _space_time(panel: Panel, run: Run) -> None:
@@ -83,7 +95,7 @@ def _profiles(panel: Panel, run: Run) -> None:
             colour = clock.to_rgba(run.times[frame]) if run.frame is None else COLOURS[0]
             axes.plot(run.x, run.snapshot(name, frame), color=colour, linewidth=1.2)
     if run.frame is None:
-        panel.colorbar(clock, ax=list(rows.values()), label="t", aspect=35)
+        panel.colorbar(clock, ax=list(rows.values()), aspect=35).ax.set_title("t")
     else:
         next(iter(rows.values())).set_title(f"t = {run.times[run.frame]:.6g}")
 
@@ -103,15 +115,15 @@ def _front(panel: Panel, run: Run) -> None:
 
 
 def _arrival(panel: Panel, run: Run) -> None:
-    stored = run.result.maps.get("arrival_time")
-    times = np.array(np.nan) if stored is None else stored[run.cells]
+    times = _arrival_times(run)
     if not np.isfinite(times).any():
         return notice(panel, "The infection arrived nowhere in this run.")
     axes = panel.subplots()
     if not run.planar:
         axes.plot(run.x, times)
         return label(axes, "x", "arrival time")
-    heat_map(axes, times, run.extent, "arrival time", run.aspect)
+    heat_map(axes, times, run.extent, "t", run.aspect)
+    axes.set_title("arrival time")
     if np.nanmax(times) > np.nanmin(times) and min(times.shape) > 1:
         y = run.result.coordinates["y"][run.cells[0]]
         axes.contour(run.x, y, times, 7, colors="white", linewidths=0.6)

@@ -23,7 +23,7 @@ _USUAL_COLUMNS = {
     "hopf": ["points.0.speed", "points.count"],
     "dispersion": ["peak.growth_rate"],
     "thresholds": ["pattern.0.value", "hopf.0.value", "invasion.0.value", "steady.0.value"],
-    "simulation": ["summary.front.speed", "summary.pattern.wavelength"],
+    "simulation": ["summary.front.speed", "summary.pattern.wavelength", "summary.maximum."],
     "front": ["speed"],
     "wavetrain": ["speed"],
 }
@@ -69,9 +69,11 @@ def draw_sweep(result: ResultFile, options: PlotOptions) -> Figure:
 
 def _column(result: ResultFile, asked: str | None) -> str:
     if asked is None:
-        usual = [*_USUAL_COLUMNS[result.document["task"]], *result.maps]
-        filled = (c for c in usual if c in result.maps and np.isfinite(result.maps[c][...]).any())
-        return next(filled)
+        usual = _USUAL_COLUMNS[result.document["task"]]
+        columns = (name for start in usual for name in result.maps if name.startswith(start))
+        return next(
+            (name for name in columns if np.isfinite(result.maps[name][...]).any()), usual[0]
+        )
     if asked not in result.maps:
         message = f"The sweep has no column of numbers {asked[:64]!r}.{suggest(asked, result.maps)}"
         raise InputError(message, "column")
@@ -80,13 +82,15 @@ def _column(result: ResultFile, asked: str | None) -> str:
 
 def _table(result: ResultFile, column: str, logarithmic: bool) -> _Table:
     """Parameters with a single value are left out, and the one with fewest of three comes last."""
-    stored = result.maps[column]
+    stored = result.maps.get(column, result.maps["failed"])
     axes = [np.unique(result.coordinates[name], return_index=True) for name in stored.dimensions]
     values = np.asarray(stored[...], float)[np.ix_(*(index for _, index in axes))]
     kept = [axis for axis, size in enumerate(values.shape) if size > 1] or [0]
     if len(kept) == 3:
         kept.append(kept.pop(int(np.argmin(values.shape))))
     values = np.moveaxis(values, kept, range(len(kept))).reshape([values.shape[a] for a in kept])
+    if column not in result.maps:
+        values = values * np.nan
     if logarithmic:
         values = np.where(values > 0, values, np.nan)
     names, grids = [stored.dimensions[a] for a in kept], [axes[a][0] for a in kept]

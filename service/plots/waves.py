@@ -1,5 +1,6 @@
 """Pictures of a computed front or wavetrain."""
 
+from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -78,12 +79,11 @@ def _branch(panel: Panel, result: ResultFile, options: PlotOptions) -> None:
     name = (choose_fields(options, result, usual) if result.fields else usual)[0]
     speed, amplitude = panel.subplots(2, sharex=True)
     lines = {}
-    for stable, group in groupby(pairwise(branch), lambda pair: pair[1]["stable"]):
-        steps = list(group)
-        points = [steps[0][0], *(point for _, point in steps)]
-        lengths, (style, text) = [point["length"] for point in points], _STYLES[stable]
-        (lines[text],) = speed.plot(lengths, [p["speed"] for p in points], style, color=COLOURS[0])
-        amplitude.plot(lengths, [p["amplitude"][name] for p in points], style, color=COLOURS[0])
+    for stable, group in groupby(_steps(document, name), lambda step: step[0]):
+        lengths, speeds, heights = np.vstack([ends for _, ends in group]).T
+        style, text = _STYLES[stable]
+        (lines[text],) = speed.plot(lengths, speeds, style, color=COLOURS[0])
+        amplitude.plot(lengths, heights, style, color=COLOURS[0])
     for change in document["stability_changes"]:
         (lines["stability changes"],) = speed.plot(
             change["length"], change["speed"], "s", color=COLOURS[2]
@@ -97,6 +97,21 @@ def _branch(panel: Panel, result: ResultFile, options: PlotOptions) -> None:
     speed.legend(lines.values(), lines.keys())
     label(speed, "", "speed")
     label(amplitude, "length of the loop", f"amplitude of {plain(name, 12)}")
+
+
+def _steps(document: dict[str, Any], name: str) -> Iterator[tuple[bool | None, list[Any]]]:
+    """Each step's stability and its ends (length, speed, amplitude), cut where that changes."""
+    changes = [np.array([c["length"], c["speed"]]) for c in document["stability_changes"]]
+    for pair in pairwise(document["branch"]):
+        start, end = (np.array([p["length"], p["speed"], p["amplitude"][name]]) for p in pair)
+        before, after = (point["stable"] for point in pair)
+        if changes and {before, after} == {True, False}:
+            change = min(changes, key=lambda c: np.hypot(*(2 * c - (start + end)[:2])))
+            share = np.clip((change[0] - start[0]) / (end[0] - start[0] or 1), 0, 1)
+            cut = np.append(change, start[2] + share * (end[2] - start[2]))
+            yield before, [start, cut]
+            start = cut
+        yield after, [start, end]
 
 
 def _spectrum(panel: Panel, result: ResultFile, _: PlotOptions) -> None:
