@@ -1,14 +1,45 @@
-"""What the JSON of every job's result holds besides its own fields."""
+"""How a job's result is asked for, and what its JSON holds besides its own fields."""
 
-from schemas.base import Result
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from schemas.base import Request, Result
+from schemas.job import JobKind
+
+
+def _split(entries: list[str]) -> list[str]:
+    return [part.strip() for entry in entries for part in entry.split(",")]
+
+
+def _plain(value: object) -> object:
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
+ResultFormat = Literal["json", "netcdf", "npz", "csv"]
+Table = Literal["fields", "probes", "totals", "branch", "spectrum"]
+Listed = Annotated[list[str], Field(max_length=1000), AfterValidator(_split)]
+
+
+class ResultOptions(Request):
+    format: Annotated[ResultFormat, BeforeValidator(_plain)] = "json"
+    """How the result is written."""
+    variable: Listed = Field(default_factory=list)
+    """The fields and maps to keep, or a sweep's columns; repeated, or separated by commas."""
+    frame: Listed = Field(default_factory=list)
+    """A simulation's frames to keep: numbers from 0, `-1` for the last, or `start:stop:step`."""
+    stride: int = Field(1, ge=1, le=2**31)
+    """Keep every so many points along each axis of space."""
+    table: Annotated[Table, BeforeValidator(_plain)] = "fields"
+    """Which table a CSV holds."""
 
 
 class ResultLinks(Result):
-    """The same result as a file."""
+    """The same result, cut in the same way, as a file."""
 
     netcdf: str
     csv: str
-    npz: str | None = None
+    npz: str
 
 
 class Omission(Result):
@@ -19,6 +50,7 @@ class Omission(Result):
 
 
 class Delivery(Result):
+    kind: JobKind
     links: ResultLinks
     omitted: Omission | None
     """Null unless the fields are too large for JSON."""

@@ -22,6 +22,11 @@ class StoredArray:
     dimensions: tuple[str, ...]
 
     @property
+    def name(self) -> str:
+        """In the file, where it differs from every other name."""
+        return str(self.dataset.name).removeprefix("/")
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.dataset.shape)
 
@@ -69,6 +74,10 @@ class ResultFile:
     @cached_property
     def maps(self) -> dict[str, StoredArray]:
         return self._arrays("maps")
+
+    def axis_name(self, coordinate: str) -> str:
+        """A coordinate's name in the file."""
+        return str(self._layout["coordinates"][coordinate])
 
     def point_text(self) -> Iterator[bytes]:
         """A sweep's points as lines of JSON, in blocks that may end within a line."""

@@ -24,6 +24,7 @@ from workers.operations.contract import Array, Gridded, Slabs
 FORMAT_VERSION = 1
 GROUP = "epiwave"
 BLOCK_VALUES = 1 << 18
+HEADLINES = ("model", "parameters", "summary", "warnings", "speed", "direction", "length", "stable")
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ def _fill(variable: Any, blocks: Iterable[Any], disk: _PatientFile) -> None:
 
 def _lay_out(file: Any, contents: Contents) -> Iterator[tuple[Any, Iterable[Any]]]:
     """Create each variable, and give it with the blocks that are to fill it."""
+    file.attrs.update(_headlines(contents.document))
     file.attrs.update(
         format_version=FORMAT_VERSION,
         source=f"epiwave {VERSION}",
@@ -115,6 +117,16 @@ def _lay_out(file: Any, contents: Contents) -> Iterator[tuple[Any, Iterable[Any]
     if contents.points is not None:
         size = contents.points.stat().st_size
         yield _text_variable(group, "points", size), _file_blocks(contents.points)
+
+
+def _headlines(document: str) -> dict[str, float | str]:
+    """The entries that a reader of the file wants beside the arrays; objects as JSON."""
+    entries = json.loads(document)
+    return {
+        name: value if type(value) in (float, str) else json.dumps(value)
+        for name in HEADLINES
+        if (value := entries.get(name)) is not None
+    }
 
 
 def _free_name(name: str, role: str, taken: set[str]) -> str:

@@ -1,0 +1,109 @@
+"""A result as tidy CSV: a row for each observation, and a column for each quantity."""
+
+import csv
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from pydantic_core import to_json
+
+from service.results.cut import Cut, CutArray, Window
+from solver.errors import InputError
+from workers.sweeps.table import Cell, cells
+
+_ROWS_AT_ONCE = 8_192
+
+Rows = Iterator[Sequence[Cell]]
+"""The header, and then the data."""
+
+
+def result_csv(cut: Cut) -> Iterator[bytes]:
+    """An empty cell is null."""
+    kind, table = cut.result.kind, cut.options.table
+    if table == "fields":
+        return _written(_sweep_rows(cut)) if kind == "sweep" else _grid_csv(cut)
+    owner, rows = _SIDE_TABLES[table]
+    if kind != owner:
+        raise InputError(f"Only a {owner} has the table {table}, and this is a {kind}.", "table")
+    return _written(rows(cut))
+
+
+def _grid_csv(cut: Cut) -> Iterator[bytes]:
+    arrays = [*cut.fields.values(), *(cut.maps.values() if cut.names else ())]
+    axes = max((array.dimensions for array in arrays), key=len, default=tuple(cut.coordinates))
+    yield from _written(
+        iter([[*map(cut.result.axis_name, axes), *(a.stored.name for a in arrays)]])
+    )
+    for window in cut.windows(axes, _ROWS_AT_ONCE):
+        yield _numeric_rows(cut, axes, arrays, window)
+
+
+def _numeric_rows(cut: Cut, axes: Sequence[str], arrays: list[CutArray], window: Window) -> bytes:
+    """A map lacks the first axis, time, so it repeats in each frame."""
+    places = np.ix_(*(cut.coordinates[axis][window[axis]] for axis in axes))
+    columns = np.broadcast_arrays(*places, *(array.read(window) for array in arrays))
+    rows = np.stack(columns, axis=-1).reshape(-1, len(columns)).tolist()
+    # The JSON encoder writes shortest round-trip digits several times faster than `csv` does.
+    text = to_json(rows, inf_nan_mode="null")[2:-2]
+    return text.replace(b"],[", b"\n").replace(b"null", b"") + b"\n"
+
+
+def _sweep_rows(cut: Cut) -> Rows:
+    varied, columns = list(cut.document["vary"]), cut.names or cut.document["columns"]
+    # A varied parameter may be called `speed`, say, like a column.
+    taken = {*cut.document["columns"], "error"}
+    yield [*(f"parameters.{name}" if name in taken else name for name in varied), *columns, "error"]
+    for point in cut.result.points():
+        found, error = cells(point["result"]), (point["error"] or {}).get("detail")
+        yield [*map(point["parameters"].get, varied), *map(found.get, columns), error]
+
+
+def _probe_rows(cut: Cut) -> Rows:
+    axes = [axis for axis in ("x", "y") if axis in cut.coordinates]
+    names = list(cut.fields)
+    yield ["t", *axes, *(cut.fields[name].stored.name for name in names)]
+    for probe in cut.document["probes"]:
+        for frame, time in enumerate(cut.coordinates["t"].tolist()):
+            yield [time, *map(probe.get, axes), *_at(probe["values"], names, frame)]
+
+
+def _total_rows(cut: Cut) -> Rows:
+    yield ["t", *(array.stored.name for array in cut.fields.values())]
+    for frame, time in enumerate(cut.coordinates["t"].tolist()):
+        yield [time, *_at(cut.document["totals"], cut.fields, frame)]
+
+
+def _at(series: dict[str, list[float]], names: Iterable[str], frame: int) -> list[Cell]:
+    return [series[name][frame] if name in series else None for name in names]
+
+
+def _entry_rows(entries: list[dict[str, Any]], first_columns: Sequence[str]) -> Rows:
+    rows = [cells(entry) for entry in entries]
+    columns = list(dict.fromkeys(chain(first_columns, *rows)))
+    yield columns
+    yield from ([row.get(column) for column in columns] for row in rows)
+
+
+_SIDE_TABLES: dict[str, tuple[str, Callable[[Cut], Rows]]] = {
+    "probes": ("simulation", _probe_rows),
+    "totals": ("simulation", _total_rows),
+    "branch": ("wavetrain", lambda cut: _entry_rows(cut.document["branch"], ["length", "speed"])),
+    "spectrum": ("wavetrain", lambda cut: _entry_rows(cut.document["spectrum"], ["re", "im"])),
+}
+
+
+def _written(rows: Rows) -> Iterator[bytes]:
+    while block := list(islice(rows, _ROWS_AT_ONCE // 8)):
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in block)
+        yield text.getvalue().encode()
+
+
+def _inert(cell: Cell) -> Cell:
+    """A spreadsheet would run text that starts like a formula."""
+    if not isinstance(cell, str):
+        return cell
+    line = " ".join(cell.splitlines())
+    return f"'{line}" if line.lstrip().startswith(tuple("=+-@")) else line
