@@ -10,7 +10,7 @@ from schemas.wave import Direction, WaveDocument, WaveProfile, WaveRequest
 
 
 class FrontRequest(WaveRequest):
-    """The model needs `infected` and `disease_free`. No first guess is needed."""
+    """A front or pulse that invades the disease-free state, solved for with no first guess."""
 
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"model": "sir-delay-outbreak", "speed": 2}]}

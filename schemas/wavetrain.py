@@ -10,7 +10,7 @@ from schemas.wave import Direction, WaveDocument, WaveProfile, WaveRequest
 
 
 class WavetrainRequest(WaveRequest):
-    """The wave is followed from the Hopf and pattern points of a steady state."""
+    """One wave round a loop and its stability, followed from a Hopf or pattern point."""
 
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"model": "sirs-delay", "length": 20}]}
