@@ -4,12 +4,13 @@ from typing import Annotated
 
 import typer
 
+from service.commands.run import run
 from service.commands.serving import api, serve, worker
 from solver.version import VERSION
 
 # A pretty traceback would show local variables, and so keys.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (serve, api, worker):
+for _command in (serve, run, api, worker):
     app.command()(_command)
 
 
