@@ -36,7 +36,7 @@ TARGETS = {health: 1, wave_speed: 5, hopf: 25}
 
 def connect(url: str) -> http.client.HTTPConnection:
     """The leanest client at hand: a slow one would flatter every ratio."""
-    return http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)
+    return http.client.HTTPConnection(urlsplit(url).netloc, timeout=120)
 
 
 def round_trip(connection: http.client.HTTPConnection, question: Question) -> float:

@@ -82,7 +82,7 @@ class _Query:
         self._seconds = seconds
 
     def run(self, work: Callable[[], T]) -> T:
-        self._deadline = time.thread_time() + self._seconds
+        self._started = time.thread_time()
         self._take_turn()
         try:
             with watched_by(self._watch):
@@ -99,11 +99,14 @@ class _Query:
             return
         if self.abandoned:
             raise _Abandoned
-        if time.thread_time() > self._deadline:
+        # Processor time, so that a busy machine neither refuses a query nor calls it slow.
+        used = time.thread_time() - self._started
+        if used > self._seconds:
             raise _OverBudget
-        self._lane.leave(self._ticket)
-        self._lane = self._slow
-        self._take_turn()
+        if used > TURN_SECONDS:
+            self._lane.leave(self._ticket)
+            self._lane = self._slow
+            self._take_turn()
 
 
 class Computer:
