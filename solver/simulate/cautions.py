@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from solver.simulate.delivery import Delivery
 from solver.simulate.measure.front import Fronts
 from solver.simulate.measure.troughs import DEPTH, deepest_trough
-from solver.simulate.refinement import Verdict
+from solver.simulate.refinement.verdict import Verdict
 from solver.simulate.traits import Traits
 
 _SETTLED = 0.02
@@ -14,7 +14,7 @@ _SETTLED = 0.02
 def warnings_for(traits: Traits, verdict: Verdict, delivery: Delivery, fronts: Fronts) -> list[str]:
     return [
         *_about_accuracy(verdict, delivery),
-        *_about_walls(traits),
+        *_about_walls(traits, delivery),
         *_about_fronts(fronts),
         *_about_infection(delivery),
     ]
@@ -39,22 +39,36 @@ def _about_accuracy(verdict: Verdict, delivery: Delivery) -> Iterator[str]:
         )
 
 
-def _about_walls(traits: Traits) -> Iterator[str]:
+def _about_walls(traits: Traits, delivery: Delivery) -> Iterator[str]:
     problem = traits.problem
     for index, name in enumerate(problem.variables):
         asked = problem.boundary[index]
-        if any(traits.applied(index, side) != asked[side] for side in traits.sides):
+        sides = [
+            side
+            for side in traits.sides
+            if asked[side].type == "no-flux" and traits.motions[index][side // 2].drift
+        ]
+        if not sides or not _touches(delivery, index, sides):
+            continue
+        if any(traits.applied(index, side) != asked[side] for side in sides):
             yield (
                 f"Drift carries {name} through the no-flux boundary, which acts as zero-gradient: "
                 "a closed wall needs diffusion, and the drift written as dx(speed*u)."
             )
-        elif any(
-            traits.closed[index][s] and traits.motions[index][s // 2].drift for s in traits.sides
-        ):
+        else:
             yield (
-                f"Nothing crosses a no-flux boundary, so drift piles {name} up against it. Choose "
-                "zero-gradient to let the drift carry it out."
+                f"Nothing crosses a no-flux boundary, so drift piles {name} up against one side "
+                "and draws it from the other. Choose zero-gradient to let the drift carry through."
             )
+
+
+def _touches(delivery: Delivery, field: int, sides: list[int]) -> bool:
+    noticeable = delivery.problem.tolerance * delivery.scales[field]
+    for batch in delivery.trial.samples.batches(delivery.sampling.checks):
+        values = delivery.read(batch, field)
+        if any((abs(values.take(-(s % 2), -1 - s // 2)) > noticeable).any() for s in sides):
+            return True
+    return False
 
 
 def _about_fronts(fronts: Fronts) -> Iterator[str]:

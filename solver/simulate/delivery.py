@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.simulate.arrays import Integers, Reals
-from solver.simulate.comparison import differences, field_scales, relative
 from solver.simulate.experiment import Experiment
-from solver.simulate.refinement import Verdict
+from solver.simulate.refinement.comparison import differences, field_scales, relative
+from solver.simulate.refinement.verdict import Verdict
 from solver.simulate.sampling import at_centres
 
 
@@ -20,10 +20,8 @@ class Delivery:
         self.trial = trial = verdict.trial
         self.scales = field_scales(trial, self.sampling)
         unchecked = np.setdiff1d(self.sampling.frames, self.sampling.checks)
-        distance = differences(self.problem, trial, verdict.partner, unchecked)
-        self.errors = verdict.factor * relative(
-            np.maximum(distance, verdict.at_checks), self.scales
-        )
+        apart = differences(experiment.traits, trial, verdict.partner, unchecked)
+        self.errors = verdict.factor * np.maximum(relative(apart, self.scales), verdict.distances)
         self._initial = np.array(
             [at_centres(self.problem, e, trial.grid) for e in self.problem.initial]
         )
@@ -55,7 +53,7 @@ class Delivery:
         """Where the equations give no proof, a dip within the error counts as an undershoot."""
         ranges, fields = self.trial.ranges, self.problem.fields
         dips = relative(-ranges[self.sampling.checks[1:], :, 0].min(axis=0), self.scales)
-        noise = np.maximum(verdict.factor * relative(verdict.at_checks, self.scales), 1e-12)
+        noise = np.maximum(verdict.factor * verdict.distances, 1e-12)
         starts_signed = np.array([name in experiment.signed for name in fields])
         kept = np.array([name in experiment.populations for name in fields])
         kept |= ~starts_signed & (dips <= np.minimum(noise, 0.05))

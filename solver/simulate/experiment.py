@@ -13,6 +13,7 @@ from solver.simulate.workspace import Host
 
 _LEVEL_SHARE = 0.1
 _PAST_SAMPLES = 9
+_SAME_DEFICIT = 0.02
 
 
 class Experiment:
@@ -21,6 +22,7 @@ class Experiment:
         self.trials = Trials(traits, host)
         self.sampling = self.trials.sampling
         self.level = self.problem.level
+        self._deficits: dict[str, float] = {}
         self._ranges = self._starting_ranges()
         self.signed = {name for name, (low, _) in self._ranges.items() if low < 0}
         """Variables that are given negative values."""
@@ -32,7 +34,7 @@ class Experiment:
         while True:
             setup = Setup(points, step_tolerance, self.populations, self.level)
             trial = self.trials.run(setup, share)
-            self._review_populations(trial)
+            self._review_populations(trial, self._truly_negative(trial))
             if self.populations == setup.populations:
                 break
         if self.problem.level is None and (setup.level is None or self._is_off(trial)):
@@ -70,10 +72,27 @@ class Experiment:
             for t in times
         )
 
-    def _review_populations(self, trial: Trial) -> None:
+    def _truly_negative(self, trial: Trial) -> set[str]:
+        """Populations that go as far below zero as in the run before: an undershoot would not."""
+        before, self._deficits = self._deficits, {}
+        for index, name in enumerate(self.problem.variables):
+            ranges = trial.ranges[self.sampling.checks, index]
+            if (
+                name in self.populations
+                and ranges.min() < -trial.setup.step_tolerance * ranges.max()
+            ):
+                worst = self.sampling.checks[[ranges[:, 0].argmin()]]
+                self._deficits[name] = np.nanmean(np.minimum(trial.samples.read(worst, index), 0))
+        return {
+            name
+            for name, deficit in self._deficits.items()
+            if abs(deficit - before.get(name, 0)) < _SAME_DEFICIT * abs(deficit)
+        }
+
+    def _review_populations(self, trial: Trial, negative: set[str]) -> None:
         reached = trial.ranges[self.sampling.checks]
         lows, highs = reached[..., 0].min(axis=0), reached[..., 1].max(axis=0)
-        grown = False
+        grown = bool(negative)
         for name, low, high in zip(self.problem.variables, lows, highs, strict=False):
             before = self._ranges[name]
             grown |= high > 1.001 * before[1] or (
@@ -81,7 +100,7 @@ class Experiment:
             )
             self._ranges[name] = (min(before[0], low), max(before[1], high))
         if grown and self.populations:
-            others = set(self.problem.variables) - self.populations
+            others = set(self.problem.variables) - (self.populations - negative)
             self.populations = populations(self.problem, self.traits.survey, self._ranges, others)
 
     def _is_off(self, trial: Trial) -> bool:

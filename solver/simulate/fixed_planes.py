@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from solver.model.expression import Expr, X, walk
+from solver.model.expression import Expr, X, Y, walk
 from solver.model.functions import FUNCTIONS
 from solver.simulate.arrays import Flags, Reals
 from solver.simulate.grid import Layout
 from solver.simulate.lowering.stencils import axis_of, stencil_of
-from solver.simulate.problem import Problem
 from solver.simulate.sampling import at_centres, cell_means, face_conductance, jumps_at_faces
+from solver.simulate.traits import Traits
 
 
 class FixedPlanes:
@@ -19,21 +19,42 @@ class FixedPlanes:
 
     def __init__(
         self,
-        problem: Problem,
+        traits: Traits,
         layout: Layout,
         inside: Flags,
         numbers: Mapping[str, float],
         jumps: frozenset[Expr],
     ) -> None:
-        self.problem, self.layout, self.inside = problem, layout, inside
+        self.problem, self.layout, self.inside = traits.problem, layout, inside
+        self._continued = [side for side in traits.sides if traits.is_extrapolated(side)]
         self.numbers, self.jumps = numbers, jumps
 
     @np.errstate(all="ignore")
     def __call__(self, expr: Expr) -> Any:
+        """A formula is mirrored in a wall if the solution is, or if it has no value beyond."""
+        mirrored = self._value(expr, {})
+        if not (self._continued and np.ndim(mirrored)):
+            return mirrored
+        continued = self._value(expr, self._coordinates())
+        return continued if np.isfinite(continued).all() else mirrored
+
+    def _coordinates(self) -> dict[Expr, Any]:
+        found = {}
+        for index, axis in enumerate(self.layout.grid.axes):
+            cells = (
+                np.arange((self.layout.pitch, self.layout.rows)[index]) - self.layout.ghosts[index]
+            )
+            beyond = (cells < 0) & (2 * index in self._continued)
+            beyond |= (cells >= axis.cells) & (2 * index + 1 in self._continued)
+            places = axis.lower + (np.where(beyond, cells, axis.fold(cells)) + 0.5) * axis.spacing
+            found[(X, Y)[index]] = places[:, np.newaxis] if index else places[np.newaxis]
+        return found
+
+    def _value(self, expr: Expr, given: dict[Expr, Any]) -> Any:
         values: dict[Expr, Any] = {}
         for part in walk([expr], stop=self._is_sampled):
             if self._is_sampled(part):
-                values[part] = self._sampled(part)
+                values[part] = given[part] if part in given else self._sampled(part)
             else:
                 values[part] = self._computed(part, [values[arg] for arg in part.args])
         return values[expr]

@@ -1,6 +1,6 @@
 """A problem's formulas at given places and times, and where they jump."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -13,24 +13,31 @@ from solver.simulate.problem import Problem
 
 _JUMPS = frozenset({"<", "<=", "step", "sign", "floor", "mod"})
 _KINKS = frozenset({"abs", "min", "max"})
-_INPUTS = frozenset({"parameter", "coordinate", "data"})
+_INPUTS = frozenset({"parameter", "coordinate", "data", "variable"})
 
 
 @lru_cache(maxsize=1024)
 def _program(exprs: tuple[Expr, ...]) -> tuple[Program, list[Expr]]:
-    inputs = [part for part in walk(exprs) if part.kind in _INPUTS]
+    inputs = [p for p in walk(exprs, stop=is_operator) if p.kind in _INPUTS or is_operator(p)]
     return Program(exprs, inputs), inputs
 
 
-def values_at(problem: Problem, exprs: Iterable[Expr], x: Any, y: Any, t: Any) -> list[Any]:
-    """Each expression holds no variable. Results are not broadcast beyond what they depend on."""
+def values_at(
+    problem: Problem,
+    exprs: Iterable[Expr],
+    x: Any,
+    y: Any,
+    t: Any,
+    state: Mapping[Expr, Any] | None = None,
+) -> list[Any]:
+    """`state` has any variables and operators. Results are broadcast no further than needed."""
     program, inputs = _program(tuple(exprs))
-    coordinates = {X: x, Y: y, T: t}
+    known = {X: x, Y: y, T: t, **(state or {})}
 
     def given(leaf: Expr) -> Any:
         if leaf.kind == "data":
             return problem.data[leaf].at(x, y, t)
-        return coordinates[leaf] if leaf in coordinates else problem.numbers[leaf.name]
+        return known[leaf] if leaf in known else problem.numbers[leaf.name]
 
     return program(map(given, inputs))
 

@@ -25,13 +25,18 @@ def lagrange_weights(offsets: Reals, width: int) -> Reals:
     return np.asarray((before * after).T / scales)
 
 
-def neighbours(axis: Axis, places: Reals, width: int = WIDTH) -> tuple[Integers, Reals]:
-    """The cells that give the value at each place, and their weights."""
+def neighbours(
+    axis: Axis, places: Reals, width: int = WIDTH, lean: int = 0
+) -> tuple[Integers, Reals]:
+    """The cells that give the value at each place, and their weights.
+
+    With `lean` -1 or 1, half as many cells are used, all on that side.
+    """
     index = (places - axis.lower) / axis.spacing - 0.5
     nearest = np.rint(index)
     index = np.where(abs(index - nearest) < 1e-11, nearest, index)
-    width = min(width, axis.cells) if "open" in axis.ends else width
-    first = np.floor(index + 1 - width / 2).astype(np.int64)
+    width = min(width // (1 + abs(lean)), axis.cells if "open" in axis.ends else width)
+    first = np.floor(index + 1 + (lean - 1) * width / 2).astype(np.int64)
     if axis.ends[0] == "open":
         first = np.maximum(first, 0)
     if axis.ends[1] == "open":
@@ -59,10 +64,17 @@ def apply_along(matrix: Any, values: Reals, axis: int) -> Reals:
 class Reader:
     """Reads arrays on a grid at other places. Beside masked ground it uses fewer cells."""
 
-    def __init__(self, grid: Grid, open_cells: Flags | None, places: list[Reals], mesh: bool):
+    def __init__(
+        self,
+        grid: Grid,
+        open_cells: Flags | None,
+        places: list[Reals],
+        mesh: bool,
+        leans: tuple[int, ...] = (0, 0),
+    ) -> None:
         """`places` has coordinates for each axis: of a mesh, or else of single points."""
         self._grid, self._places, self._mesh = grid, places, mesh
-        self._open = open_cells
+        self._open, self._leans = open_cells, leans
         self._wide = self._matrices(WIDTH)
         if open_cells is not None:
             self._narrow = self._matrices(2)
@@ -81,7 +93,11 @@ class Reader:
 
     def _matrices(self, width: int) -> list[Any]:
         axes = self._grid.axes if width == WIDTH else [_mirrored(axis) for axis in self._grid.axes]
-        found = [neighbours(axis, at, width) for axis, at in zip(axes, self._places, strict=True)]
+        leans = self._leans if width == WIDTH else (0, 0)
+        found = [
+            neighbours(axis, at, width, lean)
+            for axis, at, lean in zip(axes, self._places, leans, strict=False)
+        ]
         if self._mesh or len(axes) == 1:
             return [_matrix(*pair, axis.cells) for pair, axis in zip(found, axes, strict=True)]
         (columns, along_x), (rows, along_y) = found

@@ -49,7 +49,7 @@ class Machine:
         self._addresses = [
             self.runs.ctypes.data + n * self.runs.itemsize for n in range(len(self.runs))
         ]
-        constants = self._fill_fixed(grid_numbers(traits, grid, populations))
+        constants = self._fill_fixed(traits, grid_numbers(traits, grid, populations))
         self.set(tolerance=tolerance, constants=constants, inside=counted.ctypes.data, stage=-1)
         self._describe()
 
@@ -94,10 +94,10 @@ class Machine:
         by_rows = layout.rows // (4 * layout.ghosts[1] + 4 * ROWS_TOGETHER)
         return max(1, min(allowed, by_rows, layout.size * self.planes // _VALUES_PER_THREAD))
 
-    def _fill_fixed(self, numbers: dict[str, float]) -> int:
+    def _fill_fixed(self, traits: Traits, numbers: dict[str, float]) -> int:
         """Fill the planes that hold still, and give the address of the constants."""
         plan, layout = self.plan, self.layout
-        value = FixedPlanes(self.problem, layout, self.inside, numbers, plan.scheme.terrain.jumps)
+        value = FixedPlanes(traits, layout, self.inside, numbers, plan.scheme.terrain.jumps)
         for part in plan.fixed:
             layout.padded(self.extras[plan.planes[part] - self.planes])[...] = value(part)
         return self.tables.address([value(part) for part in plan.constants])

@@ -4,7 +4,7 @@ Reviews fall on counts of steps, never on the clock, so a run repeats exactly.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from solver.simulate.arrays import Reals
 from solver.simulate.engine.records import END, END_SLOPE, ERROR, START
 from solver.simulate.formulas import changes_in_time
 from solver.simulate.machine import Machine
+from solver.simulate.methods.chebyshev import ERROR_CONSTANT
 from solver.simulate.methods.choice import Pace, best_method, rate_of_change
 from solver.simulate.scheme import constant
 from solver.simulate.traits import Traits
@@ -19,6 +20,7 @@ from solver.simulate.traits import Traits
 _EVALUATIONS_PER_REVIEW = 400
 _LONGEST_GAP = 16
 _MOST_ITERATIONS = 20
+_HOPED_FOR_REACH = 2000
 
 
 @dataclass
@@ -33,6 +35,9 @@ class Findings:
     hold: int = 0
     """Reviews before the kind of stepper may change again; it grows if that keeps happening."""
     changes: float = 0.0
+    pinned: int = 0
+    """Reviews at which stability has held the steps back."""
+    patience: int = 25
     methods: list[str] = field(default_factory=list)
 
 
@@ -66,6 +71,7 @@ class Pacer:
 
     def _choose(self, pace: Pace) -> None:
         machine, findings = self.machine, self.findings
+        pace = self._hopeful(pace)
         method = best_method(pace, machine.method)
         findings.hold -= 1
         findings.changes *= 0.98
@@ -78,6 +84,20 @@ class Pacer:
             machine.set(wish=step, log_allowed=math.log(step))
         if method is not machine.method:
             machine.use(method)
+
+    def _hopeful(self, pace: Pace) -> Pace:
+        """Near its stability limit an explicit stepper's estimate is swamped by the stiff part,
+        and hides how long a step could be. So, ever more seldom, a long one is simply tried."""
+        findings, method = self.findings, self.machine.method
+        step = min(float(self.machine.clock["wish"]), pace.stable_step(method))
+        if method.name == "chebyshev" or step * pace.radius < 1:
+            return pace
+        findings.pinned += 1
+        if findings.pinned < findings.patience:
+            return pace
+        findings.patience, findings.hold = 3 * findings.patience, 0
+        step = pace.accurate_step(ERROR_CONSTANT, 4)
+        return replace(pace, change=pace.change * min(1, step * pace.radius / _HOPED_FOR_REACH))
 
     def _update_radius(self, rejections: int) -> None:
         findings = self.findings

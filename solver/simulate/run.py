@@ -26,6 +26,8 @@ _WORK_BETWEEN_PAUSES = 3e7
 """About 30 ms."""
 _UNKNOWN_SCALE = 1e-9
 """A variable that starts at zero is first measured against this share of the smallest other."""
+_PATIENCE, _LEAST_HEADWAY = 20_000, 2e-3
+"""In this many steps, if many are rejected, the time must grow by this share."""
 _CLOCK_FIELDS = tuple(records.CLOCK.names or ())
 
 
@@ -56,6 +58,7 @@ class Run:
         machine = Machine(traits, self.grid, setup.step_tolerance, setup.populations, threads)
         self.machine, self.history, self.pacer = machine, History(machine), Pacer(machine, traits)
         self.ranges = np.zeros((len(times), len(self.problem.fields), 2))
+        self._milestone = (0, 0, 0.0)
         self.cost = machine.layout.size * (len(machine.plan.planes) + machine.tables.taps / 25)
         """Of one evaluation; a unit is about a nanosecond."""
         machine.set(
@@ -155,6 +158,7 @@ class Run:
 
     def _attend(self, status: Status) -> None:
         if status == Status.REVIEW:
+            self._require_headway()
             self.pacer.review()
         elif status == Status.SAMPLES_FULL:
             self._collect()
@@ -162,6 +166,15 @@ class Run:
             self.history.grow()
         elif status != Status.PAUSED:
             raise self._blow_up(status)
+
+    def _require_headway(self) -> None:
+        """A solution that chatters across a pole or a switch takes tiny steps for ever."""
+        clock, (attempts, steps, t) = self.machine.clock, self._milestone
+        if clock["attempts"] > attempts + _PATIENCE:
+            chatters = clock["steps"] - steps < 0.9 * _PATIENCE
+            if chatters and clock["t"] < t * (1 + _LEAST_HEADWAY):
+                raise self._blow_up(Status.STALLED)
+            self._milestone = (int(clock["attempts"]), int(clock["steps"]), float(clock["t"]))
 
     def _collect(self) -> None:
         machine = self.machine
@@ -199,6 +212,7 @@ class Run:
         else:
             cause = (
                 f"The run cannot get past t = {t:.6g}: the rate of change of {name} becomes "
-                "infinite or undefined there, as in a division by zero or the logarithm of zero."
+                "infinite or undefined there, as in a division by zero, or flips without end, as "
+                "at a step that depends on a variable (smooth it with tanh)."
             )
         return BlowUpError(cause, t)

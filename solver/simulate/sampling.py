@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.model.expression import Expr, walk
+from solver.model.expression import ONE, Expr, walk
 from solver.simulate.arrays import Flags, Reals
 from solver.simulate.formulas import depends_on, is_jump, is_rough, value_at
 from solver.simulate.grid import Axis, Grid
@@ -12,7 +12,8 @@ from solver.simulate.interpolation import apply_along, reading_matrix
 from solver.simulate.problem import Problem
 
 _SAMPLES = 1 << 21
-_MOST_PARTS = 1024
+_MOST_PARTS = 32
+_CLOSER_LOOKS, _CLOSER_PARTS = 128, 1024
 _MASK_PARTS = 8
 
 
@@ -26,7 +27,27 @@ def _finely(problem: Problem, expr: Expr, grid: Grid, t: float = 0.0) -> tuple[R
     cells = int(np.prod(np.compress(varies, grid.points)))
     parts = 2 * int(np.clip((_SAMPLES / cells) ** (1 / max(1, sum(varies))), 2, _MOST_PARTS) // 2)
     fine = Grid(tuple(a.divided(parts if v else 1) for a, v in zip(grid.axes, varies, strict=True)))
-    return np.atleast_2d(value_at(problem, expr, *fine.mesh, t)), fine
+    values = np.atleast_2d(value_at(problem, expr, *fine.mesh, t))
+    if sum(varies) == 1 and min(values.shape) == 1:
+        values = _looked_at_closely(problem, expr, values, fine, varies.index(True), t)
+    return values, fine
+
+
+def _looked_at_closely(
+    problem: Problem, expr: Expr, values: Reals, grid: Grid, axis: int, t: float
+) -> Reals:
+    """Along a single axis it is cheap to replace the values beside the largest jumps by means."""
+    line, cells = values.astype(float).ravel(), grid.axes[axis]
+    if len(line) != cells.cells:
+        return values
+    with np.errstate(invalid="ignore"):
+        bends = np.nan_to_num(abs(np.diff(np.pad(line, 1, mode="edge"), 2)))
+    chosen = np.argpartition(-bends, min(_CLOSER_LOOKS, len(line) - 1))[:_CLOSER_LOOKS]
+    offsets = Axis(-cells.spacing / 2, cells.spacing / 2, _CLOSER_PARTS).centres
+    places = (cells.centres[chosen, np.newaxis] + offsets).ravel()
+    mesh = (grid.mesh[0], places[:, np.newaxis]) if axis else (places[np.newaxis], grid.mesh[1])
+    line[chosen] = value_at(problem, expr, *mesh, t).reshape(len(chosen), -1).mean(axis=1)
+    return line.reshape(values.shape)
 
 
 def _cell_means(values: Reals, grid: Grid) -> Reals:
@@ -62,7 +83,7 @@ def projected(problem: Problem, expr: Expr, grid: Grid, t: float = 0.0) -> Reals
 def face_conductance(problem: Problem, diffusivity: Expr, grid: Grid, axis: int) -> Reals:
     """The harmonic mean from each centre to the next: it carries the right flux over a jump."""
     with np.errstate(divide="ignore"):
-        resistance = 1 / _between_centres(problem, diffusivity, grid, axis)
+        resistance = _between_centres(problem, ONE / diffusivity, grid, axis)
         return np.asarray(_cell_means(1 / _means_along(resistance, grid, axis), grid))
 
 

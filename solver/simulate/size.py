@@ -64,6 +64,7 @@ def _step(traits: Traits, spacings: list[float]) -> tuple[float, float]:
     )
     radius = max(radius, traits.fastest_rate)
     accurate = 1 / max(_STEPS_PER_FOLD * traits.growth_rate, 100 / traits.problem.t_end)
+    accurate = min(accurate, 1 / traits.slowest_rate or math.inf)
     explicit = min(accurate, KETCHESON.real_reach / max(radius, 1e-300))
     stabilised = chebyshev.PARTS * max(5, math.sqrt(radius * accurate / chebyshev.REACH))
     options = [(explicit, float(KETCHESON.evaluations)), (accurate, stabilised)]

@@ -6,7 +6,7 @@ This tells how each variable diffuses and drifts, and whether short waves grow w
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,17 +18,16 @@ from solver.model.expression import (
     Expr,
     is_operator,
     rewrite,
-    substitute,
-    variable,
     walk,
 )
 from solver.simulate.arrays import Reals
-from solver.simulate.formulas import changes_in_time, values_at
+from solver.simulate.formulas import changes_in_time, value_at, values_at
 from solver.simulate.grid import Grid
 from solver.simulate.problem import Problem
 from solver.simulate.sampling import open_cells
 
 HIGHEST_ORDER = 6
+_WINDOW_POINTS = 16
 _DERIVATIVES = {
     "dx": [(1, 0)],
     "dy": [(0, 1)],
@@ -47,14 +46,12 @@ class Term(NamedTuple):
 
 
 def frozen(exprs: Sequence[Expr]) -> tuple[Expr, ...]:
-    """The value in a state that is uniform and steady."""
+    """The value in a uniform state."""
 
     def freeze(expr: Expr) -> Expr:
         if expr.kind in _DERIVATIVES:
             return ZERO
-        if expr.kind == "window":
-            return expr.operand * expr.args[1]
-        return expr.operand if is_operator(expr) else expr
+        return expr.operand if expr.kind == "conv" else expr
 
     return rewrite(exprs, freeze)
 
@@ -144,14 +141,13 @@ class Symbol:
 def initial_symbol(problem: Problem, grid: Grid) -> Symbol:
     terms = linear_terms(problem.equations, problem.dimensions)
     keys = [(row, term) for row, found in enumerate(terms) for term in found]
-    state = dict(zip(map(variable, problem.variables), problem.initial, strict=True))
-    exprs = _at_state(tuple(terms[row][term] for row, term in keys), tuple(state.items()))
+    exprs = [terms[row][term] for row, term in keys]
     times = np.linspace(0, problem.t_end, 14) if changes_in_time(problem, exprs) else [0.0]
     inside = open_cells(problem, grid)
     kept = np.ones(grid.shape, bool) if inside is None else inside
     columns = []
     for t in times:
-        found = values_at(problem, exprs, *grid.mesh, t)
+        found = _at_start(problem, exprs, grid, t)
         table = np.array([np.broadcast_to(values, grid.shape)[kept] for values in found])
         # A coefficient that is not finite, as of I^0.6 at I = 0, says nothing about transport.
         table = np.nan_to_num(table.reshape(len(keys), kept.sum()), posinf=0.0, neginf=0.0)
@@ -160,6 +156,24 @@ def initial_symbol(problem: Problem, grid: Grid) -> Symbol:
     return Symbol(problem.variables, dict(zip(keys, table, strict=True)), table.shape[1])
 
 
-@lru_cache(maxsize=256)
-def _at_state(exprs: tuple[Expr, ...], state: tuple[tuple[Expr, Expr], ...]) -> tuple[Expr, ...]:
-    return substitute(exprs, dict(state))
+def _at_start(
+    problem: Problem, exprs: list[Expr], grid: Grid, t: float, age: float = 0.0
+) -> list[Any]:
+    """With the state as it was `age` before the start, and the seasons as they are at `t`."""
+    given: dict[Expr, Any] = {}
+    for part in walk(exprs, stop=is_operator):
+        if part.kind == "variable":
+            index = problem.variables.index(part.name)
+            past = problem.history[index] if age else None
+            given[part] = value_at(
+                problem, past or problem.initial[index], *grid.mesh, -age if past else 0.0
+            )
+        elif is_operator(part):
+            duration = float(value_at(problem, part.args[1], 0.0, 0.0))
+            spread = part.kind == "window" and not age
+            lags = (np.arange(_WINDOW_POINTS) + 0.5) / _WINDOW_POINTS if spread else [1.0]
+            found = [
+                _at_start(problem, [part.operand], grid, t, age + s * duration)[0] for s in lags
+            ]
+            given[part] = sum(found) / len(found) * (duration if part.kind == "window" else 1)
+    return values_at(problem, exprs, *grid.mesh, t, given)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.model.expression import MEMORY_OPERATORS, walk
-from solver.simulate.formulas import is_jump, is_rough, values_at
+from solver.simulate.formulas import depends_on, is_jump, is_rough, values_at
 from solver.simulate.grid import Axis, End, Grid
 from solver.simulate.lowering.space import Treatment, fluxes_in
 from solver.simulate.posedness import require_well_posed
@@ -46,6 +46,9 @@ class Traits:
         symbol = initial_symbol(problem, self.survey)
         require_well_posed(symbol, problem.lengths)
         rates = symbol.uniform_rates()
+        self.slowest_rate = float(
+            abs(rates[abs(rates) > 1e-9 * abs(rates).max()]).min(initial=np.inf)
+        )
         self.growth_rate = max(0.0, float(rates.real.max()))
         self.fastest_rate = float(abs(rates).max())
         self.motions = [
@@ -58,7 +61,10 @@ class Traits:
             for index in range(len(problem.variables))
         ]
         parts = walk([*problem.equations, *problem.outputs.values()])
-        self.rough = problem.mask is not None or any(is_jump(problem, part) for part in parts)
+        jumps = [part for part in parts if is_jump(problem, part)]
+        self.kinked = any(depends_on(part) - {"t"} for part in jumps)
+        self.kinked |= problem.mask is not None
+        self.rough = self.kinked
         self.rough |= any(is_rough(problem, state) for state in problem.initial)
         """Whether errors may fall only as fast as the cells shrink."""
         durations = [part.args[1] for part in parts if part.kind in MEMORY_OPERATORS]
@@ -93,6 +99,15 @@ class Traits:
         condition = self.problem.boundary[index][side]
         plain = condition.type in ("no-flux", "zero-gradient")
         return plain and not self.motions[index][side // 2].carried
+
+    def is_extrapolated(self, side: int) -> bool:
+        """Whether all that spreads is continued smoothly past this wall, not mirrored."""
+        conditions = [
+            sides[side]
+            for sides, motions in zip(self.problem.boundary, self.motions, strict=True)
+            if motions[side // 2].spreads
+        ]
+        return bool(conditions) and all(one.type in ("fixed", "robin") for one in conditions)
 
     def drift_rates(self, grid: Grid) -> tuple[float, float]:
         """`Pace.drift` and `Pace.damped_drift`."""

@@ -52,7 +52,10 @@ def measure_fronts(delivery: Delivery) -> Fronts:
             if ray.meets_wall is not None:
                 contacts.append(float(times[ray.meets_wall]))
             if len(ray.followed) >= _FEWEST_POSITIONS:
-                fronts.append(_front(ray, axis, times[ray.followed], error))
+                front = _front(ray, axis, times[ray.followed], error)
+                # Any contour of a changing state moves a little.
+                steady = front.speed_error < abs(front.speed) / 4
+                fronts += [front] * bool(steady or np.ptp(front.position) > line.length / 5)
     # Mirror images differ only by round-off, and then the first is taken.
     travel = [
         round(float(np.ptp(front.position)) / max(delivery.problem.lengths), 3) for front in fronts

@@ -15,7 +15,7 @@ _BAND = 0.25
 """Wavenumbers within this share of the peak belong to it."""
 _LEAST_SHARE = 0.3
 """Of the variance, that the peak's band must hold."""
-_FEWEST_WAVES = 2.5
+_FEWEST_CRESTS = 2.5
 """Between walls. Fewer cannot be told from a front or a pulse."""
 _PADDING = {1: 16, 2: 2}
 
@@ -44,10 +44,9 @@ def measure_pattern(delivery: Delivery, has_front: bool) -> Pattern | None:
     heading = [
         abs(np.broadcast_to(k, size.shape).flat[(power * band).argmax()]) for k in wavenumbers
     ]
-    waves = max(k * axis.length / (2 * math.pi) for k, axis in zip(heading, axes, strict=False))
     on_loop = all(axis.periodic for k, axis in zip(heading, axes, strict=False) if k > 0)
-    fewest = 0.9 if on_loop and not has_front else _FEWEST_WAVES
-    if power[band].sum() < _LEAST_SHARE * power.sum() or waves < fewest:
+    fewest = 1 if on_loop and not has_front else _FEWEST_CRESTS
+    if power[band].sum() < _LEAST_SHARE * power.sum() or _crests(last, axes) < fewest:
         return None
     gap = float(np.diff(sampling.times[sampling.last_two])[0])
     turning = np.angle(spectrum[band] * _spectrum(before, axes)[1][band].conj()) / gap
@@ -73,6 +72,17 @@ def _spectrum(values: Reals, axes: tuple[Axis, ...]) -> tuple[list[Reals], Any]:
     y = 2 * math.pi * fft.fftfreq(lengths[1], axes[-1].spacing)
     spectrum = fft.rfft2(taper * (values - np.average(values, weights=taper)), lengths[::-1])
     return [x[np.newaxis], y[:, np.newaxis]], spectrum
+
+
+def _crests(values: Reals, axes: tuple[Axis, ...]) -> float:
+    """The most on any line: half the crossings of the level midway between trough and crest."""
+    above = values > (np.nanmax(values) + np.nanmin(values)) / 2
+    counts = []
+    for index, axis in enumerate(axes):
+        lines = above.T if index else above
+        crossings = lines != np.roll(lines, 1, axis=1)
+        counts.append(crossings[:, not axis.periodic :].sum(axis=1).max() / 2)
+    return float(max(counts))
 
 
 def _peak(size: Reals, power: Reals) -> float:

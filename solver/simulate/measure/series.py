@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.simulate.arrays import Reals
-from solver.simulate.comparison import probe_reader
 from solver.simulate.delivery import Delivery
 from solver.simulate.formulas import value_at
+from solver.simulate.refinement.comparison import probe_reader
 from solver.simulate.traits import Traits
 
 # The midpoint rule with its leading error at a wall taken out, from the slope of a parabola.

@@ -6,7 +6,7 @@ from pathlib import Path
 from schemas.cost import Cost
 from schemas.simulation import SimulationRequest, SimulationResult
 from solver.limits import SolverLimits
-from solver.simulate.resolution import Ladder
+from solver.simulate.refinement.resolution import Ladder
 from solver.simulate.size import require_within_limits
 from solver.simulate.traits import Traits
 from solver.simulate.workspace import LocalHost

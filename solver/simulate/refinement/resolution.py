@@ -15,7 +15,13 @@ from solver.simulate.problem import Problem
 from solver.simulate.scheme import constant
 from solver.simulate.traits import Traits
 
+RATIO = 1.5
+"""The least by which the grids of two runs differ, when one checks the other."""
+TIGHTEST_STEPS = 1e-13
+CHEAP_WORK, MODEST_WORK, MOST_WORK = 1e10, 4e10, 4e12
+"""A few seconds, half a minute and an hour."""
 FEWEST_CELLS = 8
+_STEP_ORDER = 4.5
 _FEWEST_VARYING = 24
 _MOST_BY_RATES = {1: 4000, 2: 200}
 """A first guess from the rates may be far too fine, so it is capped; refinement may go on."""
@@ -27,7 +33,12 @@ _LARGEST_MULTIPLE = 400
 
 def first_step_tolerance(traits: Traits) -> float:
     """A front's error adds up over every e-fold that its leading edge grows."""
-    return traits.problem.tolerance / min(max(_folds(traits), 10), 1000)
+    return max(traits.problem.tolerance / min(max(_folds(traits), 10), 1000), 10 * TIGHTEST_STEPS)
+
+
+def tightened(step_tolerance: float, ratio: float) -> float:
+    """Steps tighten along with the grid, so that comparing two runs shows both kinds of error."""
+    return float(max(step_tolerance / ratio**_STEP_ORDER, TIGHTEST_STEPS))
 
 
 def _folds(traits: Traits) -> float:
@@ -42,6 +53,13 @@ class Ladder:
         axes = range(self.problem.dimensions)
         self.varying = [not self._is_uniform(axis) for axis in axes]
         self.multiples = [_coast_multiple(self.problem, axis) for axis in axes]
+
+    def work_factor(self, ratio: float) -> float:
+        """More cells, and under diffusion shorter steps."""
+        return float(ratio ** (sum(self.varying) + 2))
+
+    def ratio_within(self, work_factor: float) -> float:
+        return float(work_factor ** (1 / (sum(self.varying) + 2)))
 
     def first(self) -> tuple[int, ...]:
         wanted = [
@@ -80,7 +98,7 @@ class Ladder:
     def _by_rates(self, axis: int) -> float:
         """Cells that the leading edge of an invasion needs."""
         problem, traits = self.problem, self.traits
-        share = min(1.0, (problem.tolerance / (4 * _EDGE_ERROR * _folds(traits))) ** (1 / 8))
+        share = min(1.0, (problem.tolerance / (2 * _EDGE_ERROR * _folds(traits))) ** (1 / 8))
         lengths = [
             math.sqrt(motions[axis].most_diffusivity / traits.growth_rate)
             for name, motions in zip(problem.variables, traits.motions, strict=True)

@@ -1,11 +1,15 @@
 """How far apart two runs are."""
 
+from functools import reduce
+from itertools import product
+
 import numpy as np
 
 from solver.simulate.arrays import Integers, Reals
 from solver.simulate.interpolation import Reader
 from solver.simulate.problem import Problem
 from solver.simulate.timeline import Sampling
+from solver.simulate.traits import Traits
 from solver.simulate.trials import Trial
 
 
@@ -19,24 +23,34 @@ def probe_reader(problem: Problem, trial: Trial) -> Reader:
     return Reader(trial.grid, trial.open_cells, list(places[: problem.dimensions]), mesh=False)
 
 
-def differences(problem: Problem, one: Trial, other: Trial, indices: Integers) -> Reals:
+def differences(traits: Traits, one: Trial, other: Trial, indices: Integers) -> Reals:
     """The largest for each field, at the coarser run's cells and at the probes.
 
     The initial state is left out, since it is given.
     """
-    coarse, fine = sorted((one, other), key=lambda trial: trial.grid.cells)
-    centres = [axis.centres for axis in coarse.grid.axes]
-    on_coarse = Reader(fine.grid, fine.open_cells, centres, mesh=True)
-    probes = [probe_reader(problem, trial) for trial in (coarse, fine) if problem.probes]
+    problem, indices = traits.problem, indices[indices > 0]
     largest = np.zeros(len(problem.fields))
-    for batch in fine.samples.batches(indices[indices > 0]):
+    if not len(indices):
+        return largest
+    coarse, fine = sorted((one, other), key=lambda trial: trial.grid.cells)
+    readers = _readers(traits, coarse, fine)
+    probes = [probe_reader(problem, trial) for trial in (coarse, fine) if problem.probes]
+    for batch in fine.samples.batches(indices):
         rough, close = coarse.samples.read(batch), fine.samples.read(batch)
         if probes:
             gaps = abs(probes[0](rough) - probes[1](close))
             largest = np.fmax(largest, np.fmax.reduce(gaps, axis=(0, 2)))
-        rough -= close if coarse.grid == fine.grid else on_coarse(close)
-        largest = np.fmax(largest, np.fmax.reduce(np.abs(rough, out=rough), axis=(0, 2, 3)))
+        gaps = reduce(np.fmin, (abs(rough - reader(close)) for reader in readers))
+        largest = np.fmax(largest, np.fmax.reduce(gaps, axis=(0, 2, 3)))
     return largest
+
+
+def _readers(traits: Traits, coarse: Trial, fine: Trial) -> list[Reader]:
+    """Reading across a coast, or across the kink at a jump in the landscape, would err more than
+    either run does, so each side is tried too."""
+    centres = [axis.centres for axis in coarse.grid.axes]
+    sides = list(product((-1, 1), repeat=len(centres))) if traits.kinked else []
+    return [Reader(fine.grid, fine.open_cells, centres, True, lean) for lean in [(0, 0), *sides]]
 
 
 def relative(amounts: Reals, scales: Reals) -> Reals:
