@@ -6,7 +6,6 @@ is never imposed. It is found, which serves pulses, and tails that never settle,
 """
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from solver.waves.front.newton import Unknowns, solve
 from solver.waves.front.profile import END_LAYER, Profile
@@ -60,9 +59,10 @@ def is_settled(profile: Profile, stillness: float) -> bool:
 def keeps_oscillating(profile: Profile) -> bool:
     """Whether eight waves have followed the front, and the last few have not shrunk."""
     prevalence = profile.prevalence
-    _, found = find_peaks(prevalence, prominence=1e-3 * prevalence.max())
-    heights = found["prominences"][:-1]
-    return bool(len(heights) >= 8 and heights[-1] > 0.97 * heights[-4])
+    turns = np.flatnonzero(np.diff(np.diff(prevalence[:-END_LAYER]) > 0)) + 1
+    swings = np.diff(prevalence[turns])
+    heights = swings[swings > 1e-3 * prevalence.max()]
+    return bool(len(heights) >= 7 and heights[-1] > 0.97 * heights[-4])
 
 
 def node_budget(profile: Profile) -> int:
