@@ -43,7 +43,9 @@ function drawAxes(pen, box, xRange, yRange, xLabel, yLabel, grid) {
     write(rounded(y), box.left - 6, toY(y), "right");
     if (grid) Object.assign(pen, { fillStyle: y ? "#e6e9ed" : "#7b8692" }).fillRect(box.left, toY(y), box.width, 1);
   }
-  for (const x of ticks(xRange, Math.max(5, box.width / 70))) write(rounded(x), toX(x), box.top + box.height + 11, "center");
+  for (const x of ticks(xRange, Math.max(5, box.width / 70))) {
+    write(rounded(x), toX(x), box.top + box.height + 11, "center");
+  }
   write(xLabel, box.left + box.width / 2, box.top + box.height + 27, "center");
   write(yLabel, box.left, 9, "left");
   return [toX, toY];
@@ -94,7 +96,8 @@ export function drawMap(canvas, { rows, domain, name, range: [low, high] }) {
 function paint(pen, box, rows) {
   const image = new ImageData(rows[0].length, rows.length);
   for (const [y, row] of rows.entries()) {
-    for (const [x, colour] of row.entries()) image.data.set([...colour, 255], 4 * ((rows.length - 1 - y) * row.length + x));
+    const start = (rows.length - 1 - y) * row.length;
+    for (const [x, colour] of row.entries()) image.data.set([...colour, 255], 4 * (start + x));
   }
   const source = new OffscreenCanvas(image.width, image.height);
   source.getContext("2d").putImageData(image, 0, 0);

@@ -25,7 +25,11 @@ export function loadExample(example) {
 
 export function jobRequest() {
   const kind = byId("kind").value;
-  const fields = { simulations: simulation, fronts: () => ({ speed: given("speed") }), wavetrains: () => ({ length: given("length") }) };
+  const fields = {
+    simulations: simulation,
+    fronts: () => ({ speed: given("speed") }),
+    wavetrains: () => ({ length: given("length") }),
+  };
   return { path: `/v1/${kind}`, body: { ...modelRequest(), ...fields[kind]() } };
 }
 

@@ -35,7 +35,8 @@ export async function showResult(job) {
 
 const summaries = {
   simulation: ({ summary: { front, pattern, error_estimate } }) => [
-    front && `The front moves at ${rounded(front.speed)}${front.c_min == null ? "" : ` (c_min is ${rounded(front.c_min)})`}.`,
+    front && `The front moves at ${rounded(front.speed)}.`,
+    front?.c_min != null && `The linear speed c_min is ${rounded(front.c_min)}.`,
     pattern && `The pattern has wavelength ${rounded(pattern.wavelength)} and speed ${rounded(pattern.speed)}.`,
     `The estimated relative error is ${rounded(error_estimate, 2)}.`,
   ],

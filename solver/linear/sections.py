@@ -196,7 +196,11 @@ class InWaveFrame(Section):
         marks = [fastest_rate(block) / speed, *map(abs, self.poles)]
         marks += wavenumber_range(block) if block.moves else []
         for term in (term for term in block.terms if term.order):
-            sizes = np.abs(term.matrix[term.matrix != 0])
+            # A nearly singular matrix of diffusivities acts as a very small one.
+            singular = np.linalg.svd(term.matrix, compute_uv=False)
+            sizes = np.append(
+                np.abs(term.matrix[term.matrix != 0]), singular[singular > 1e-13 * singular[0]]
+            )
             if term.order > 1:
                 marks += list((speed / sizes) ** (1 / (term.order - 1)))
             else:  # A class that drifts at nearly the wave's speed has a very steep root.

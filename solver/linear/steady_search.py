@@ -98,6 +98,8 @@ class SteadySearch:
         for one, other in combinations([zero.values for zero in self._found[:16]], 2):
             if new and ((one > 0) == (other > 0)).all():
                 starts.append(one[:, None] ** shares * other[:, None] ** (1 - shares))
+            elif new:  # Classes that each persist without the other may also live together.
+                starts.append(np.outer(one, shares[::3]) + np.outer(other, 1 - shares[::3]))
         return starts
 
     def _solve(self, states: Reals) -> None:

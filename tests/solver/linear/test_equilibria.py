@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -188,3 +189,25 @@ def test_a_given_state_may_be_rounded_but_not_wrong():
 )
 def test_states_of_equations_with_functions(equation, states):
     assert column(ask("equilibria", typed({"u": equation})), "u") == approx(states, rel=1e-6, abs=0)
+
+
+@draws(6)
+def test_every_state_of_competing_classes_in_unlike_units(draw):
+    size = 4
+    units = np.array([draw(1e-8, 1e14) for _ in range(size)])
+    pressure = np.eye(size) + draw.random.uniform(-0.5, 1.2, (size, size)) * (1 - np.eye(size))
+    equations = {
+        f"u{i}": f"u{i}*(1" + "".join(f" - ({a})*u{j}" for j, a in enumerate(row / units)) + ")"
+        for i, row in enumerate(pressure)
+    }
+    expected = []
+    for present in map(list, itertools.product([False, True], repeat=size)):
+        state = np.zeros(size)
+        state[present] = np.linalg.solve(pressure[present][:, present], np.ones(sum(present)))
+        if state.any() and state.min() >= 0:
+            expected.append(state.tolist())
+    found = [list(e.state.values()) / units for e in ask("equilibria", typed(equations)).endemic]
+    found.sort(key=lambda state: state.round(7).tolist())
+    assert np.array(found) == approx(
+        np.array(sorted(expected, key=lambda s: np.round(s, 7).tolist()))
+    )

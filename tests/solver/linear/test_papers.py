@@ -1,12 +1,14 @@
 """What the papers claim, and each place where docs/catalogue.md differs from their print."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 from solver.errors import InputError
+from solver.model.catalogue import catalogue_names, catalogue_source
 from tests.analyses import approx, ask, roots_of
 
 MIGRATION = {"beta": 0.5, "d": 0.6, "p": 0.4, "D_S": 0.1, "D_I": 0.5}
@@ -146,3 +148,14 @@ def test_equal_drifts_carry_the_turing_pattern_unchanged():
 )
 def test_textbook_speeds(model, parameters, speed):
     assert ask("wave-speed", model, parameters).c_min == approx(speed, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", catalogue_names())
+def test_the_catalogue_page_shows_the_model_as_it_is(name):
+    page = (Path(__file__).parents[3] / "docs/catalogue.md").read_text()
+    section = page.split(f"### {name}\n")[1].split("\n#")[0]
+    source = catalogue_source(name)
+    lines = [f"{variable}' = {text}" for variable, text in source.equations.items()]
+    lines += [f"{definition} = {text}" for definition, text in source.definitions.items()]
+    assert "\n".join(lines) in section
+    assert ", ".join(f"{key} {value:g}" for key, value in source.parameters.items()) in section

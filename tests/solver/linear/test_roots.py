@@ -150,3 +150,13 @@ def test_a_root_that_newton_cannot_find_is_reported_missing(monkeypatch):
     found = ask("roots", "sirs-delay", count=6)
     assert not found.complete
     assert "may be missing" in found.warnings[0]
+
+
+@pytest.mark.parametrize("gap", [0, 1e-7])
+def test_nearly_singular_cross_diffusion_has_a_far_root(gap):
+    model = typed({"u": "lap(u + v) - u", "v": "lap(u + (1 + gap)*v) - 2*v"}, gap=gap)
+    found = ask("roots", model, state={}, speed=1)
+    first, second = Polynomial([1, 1, -1]), Polynomial([2, 1, -1 - gap])
+    expected = (first * second - Polynomial([0, 0, 0, 0, 1])).trim().roots()
+    assert len(found.roots) == len(expected)
+    assert_roots(found, expected, rel=1e-6)
