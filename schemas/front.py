@@ -1,8 +1,8 @@
 """A front or pulse that invades the disease-free state."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from schemas.base import Result
 from schemas.numbers import Number
@@ -16,7 +16,7 @@ class FrontRequest(WaveRequest):
         json_schema_extra={"examples": [{"model": "sir-delay-outbreak", "speed": 2}]}
     )
 
-    speed: Number | None = None
+    speed: Annotated[Number, Field(ge=-1e30, le=1e30)] | None = None
     """At least c_min. Left out, it is the speed that a local outbreak settles to."""
     direction: Direction = "right"
     """The way that the front faces, which matters only under drift."""

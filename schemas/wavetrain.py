@@ -41,7 +41,7 @@ class BranchPoint(Result):
     amplitude: dict[str, float]
     """Each variable's maximum less its minimum."""
     stable: bool | None
-    """On a loop of this length; null if that could not be found."""
+    """On a loop of this length; null where that was not computed."""
 
 
 class StabilityChange(Result):

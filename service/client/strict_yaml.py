@@ -43,6 +43,7 @@ def load_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        raise ValueError(f"It is not YAML{place}: {error.problem}.") from None
+        advice = " Indent with spaces, not tabs." if r"'\t'" in str(error.problem) else ""
+        raise ValueError(f"It is not YAML{place}: {error.problem}.{advice}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"It is not YAML: {' '.join(str(error).split())}.") from None

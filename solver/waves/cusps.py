@@ -15,7 +15,7 @@ from solver.model.program import evaluate
 from solver.waves.interpolation import Array
 
 _WIDTH = 1e-12
-"""Of the straight piece through zero, relative to the variable's size."""
+"""Where the power gives way to a straight line through zero, relative to the variable's size."""
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,15 @@ class Cusp:
     width: float
 
     def softened(self, base: Expr, power: float) -> Expr:
-        """base^power, straight within `width` of zero, and odd so that it undoes an undershoot."""
-        return base * node("max", node("abs", base), number(self.width)) ** number(power - 1)
+        """base^power, continued below `width` by a steep line that undoes any undershoot."""
+        return base * node("max", base, number(self.width)) ** number(power - 1)
 
     def step(self, values: Array, change: Array) -> Array:
         """Newton's step in the variable or in its power, whichever is the shorter."""
-        size = np.maximum(np.abs(values), self.width)
+        size = np.maximum(values, self.width)
         slope = np.where(size > self.width, self.power, 1.0)
         powered = (values + slope * change) * size ** (self.power - 1)
-        stretch = np.maximum(np.abs(powered), self.width**self.power) ** (1 / self.power - 1)
+        stretch = np.maximum(powered, self.width**self.power) ** (1 / self.power - 1)
         bent = powered * stretch - values
         return np.where(np.abs(bent) < np.abs(change), bent, change)
 
@@ -48,9 +48,11 @@ def root_power(expr: Expr, parameters: Mapping[str, float] | None = None) -> flo
 
 
 def find_cusps(model: Model, parameters: Mapping[str, float], sizes: Array) -> dict[Expr, Cusp]:
+    """Of the variables whose size is not zero."""
     cusps: dict[Expr, Cusp] = {}
     for name, size in zip(model.variables, sizes, strict=True):
         uses = (use for use in walk(model.equations) if use.args and use.operand is variable(name))
-        if powers := [power for use in uses if (power := root_power(use, parameters))]:
+        powers = [power for use in uses if (power := root_power(use, parameters))]
+        if powers and size:
             cusps[variable(name)] = Cusp(min(powers), _WIDTH * float(size))
     return cusps

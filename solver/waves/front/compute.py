@@ -66,6 +66,8 @@ def _delivered(refined: Refined) -> tuple[Array, int]:
     values = profile.with_lead(lead).values[:, : lead + refined.trusted]
     departure = np.abs((values - profile.invasion.ahead[:, None]) / profile.scales).max(axis=0)
     first = max(int(np.argmax(departure > _FAINTEST)) - 1, 0)
+    used_up = list(profile.invasion.cusps)
+    values[used_up] = np.maximum(values[used_up], 0.0)
     return values[:, first:], first - lead
 
 

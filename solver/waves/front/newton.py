@@ -30,7 +30,7 @@ _NUDGE = 1e-7
 def solve(guess: Profile, unknowns: Unknowns = (), start: int = 0) -> Profile | None:
     """The front near a guess, or None. Nodes before `start` are taken as known."""
     profile = guess
-    for _ in range(_ITERATIONS):
+    for _ in range(_ITERATIONS * (5 if guess.invasion.cusps else 1)):
         moved = newton_step(profile, unknowns, start)
         if moved is None:
             return None
@@ -56,7 +56,10 @@ def newton_step(
         return None
     fraction = _LARGEST_CHANGE / max(largest, _LARGEST_CHANGE)
     values = profile.values.copy()
-    values[:, start:] += fraction * change
+    change *= fraction
+    for index, cusp in profile.invasion.cusps.items():
+        change[index] = cusp.step(values[index, start:], change[index])
+    values[:, start:] += change
     for unknown, amount in zip(unknowns, extras, strict=True):
         profile = _nudged(profile, unknown, fraction * float(amount))
     return replace(profile, values=values)

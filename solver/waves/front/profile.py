@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
+from solver.waves.cusps import Cusp
 from solver.waves.equation import Expressions, Sample
 from solver.waves.interpolation import Array, interpolate, roughness
 from solver.waves.stencils import Frame
@@ -32,6 +33,7 @@ class Invasion:
     """The order of magnitude that each variable is expected to reach."""
     floor: float
     """Prevalence above this fraction of its peak is computed to relative accuracy."""
+    cusps: Mapping[int, Cusp]
 
 
 @dataclass(frozen=True)

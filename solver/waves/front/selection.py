@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from solver.errors import SolverError
-from solver.model.expression import SPACE_OPERATORS
+from solver.model.expression import SPACE_OPERATORS, operators_in
 from solver.waves.absence import NoWaveError
 from solver.waves.front.magnitudes import growing_invasion, seeds
 from solver.waves.front.marching import march
@@ -126,8 +126,8 @@ def _relaxed(setting: Setting) -> Profile:
             "The infection grows the faster the rarer it is, so any trace of it ahead outruns "
             "every front. Simulate the invasion, or ask for a wavetrain."
         )
-    if not any(use.kind in SPACE_OPERATORS for use in setting.equation.operators):
-        raise NoWaveError("Nothing in the equations moves: add lap or conv to an infected class.")
+    if _is_immobile(setting):
+        raise NoWaveError("The infection does not move: add lap or conv to an infected class.")
     tried = died = 0
     for invasion, behind in seeds(setting):
         tried += 1
@@ -145,6 +145,14 @@ def _relaxed(setting: Setting) -> Profile:
         f"No front converged. Tried: letting {tried} different steps of infection settle in a "
         f"moving frame. {_likely_cause(setting)}"
     )
+
+
+def _is_immobile(setting: Setting) -> bool:
+    """Moving susceptibles do not carry an infection that stays where it is."""
+    roots = setting.equation.roots
+    if setting.invasion_sign > 0 and not any(block.moves for block in setting.edge_blocks):
+        roots = tuple(roots[index] for index in setting.infected)
+    return not any(use.kind in SPACE_OPERATORS for use in operators_in(roots))
 
 
 def _likely_cause(setting: Setting) -> str:

@@ -16,6 +16,7 @@ from solver.linear.stability import uniform_stability
 from solver.linear.steady import disease_free_state, endemic_states, infected_flags
 from solver.linear.uniform import StateFunction, uniform
 from solver.model.model import Model
+from solver.waves.cusps import find_cusps
 from solver.waves.equation import Direction, wave_equation
 from solver.waves.interpolation import Array
 
@@ -32,7 +33,9 @@ class Setting:
         self.linear = spreading_speed(model, self.parameters, self.plane)
         self.ahead = disease_free_state(model, self.parameters)
         self.infected = np.flatnonzero(infected_flags(model)).tolist()
-        self.equation = wave_equation(model, parameters, direction)
+        cusps = find_cusps(model, parameters, np.abs(self.ahead))
+        self.equation = wave_equation(model, parameters, direction, cusps)
+        self.cusps = {model.variables.index(leaf.name): cusp for leaf, cusp in cusps.items()}
 
     def require_possible(self, speed: float) -> None:
         least = self.linear.speed

@@ -21,6 +21,7 @@ from solver.waves.wavetrain.stability import (
     Change,
     Sideband,
     Spectrum,
+    branch_spectra,
     changes,
     harmonic,
     loop_spectrum,
@@ -60,7 +61,8 @@ class Wavetrain:
     def shortest_stable_length(self) -> float | None:
         lengths = [change.train.length for change in self.changes]
         lengths += [found.train.length for found in self.spectra if found and found.stable]
-        if self.branch and (first := self.spectra[1]) is not None and first.stable:
+        first = next(filter(None, self.spectra), None)
+        if self.branch and first is not None and first.stable:
             lengths.append(self.branch.points[0].length)
         return min(lengths, default=None)
 
@@ -185,13 +187,7 @@ def _along(
 ) -> Wavetrain:
     """Adds the stability of the branch, whose failures do not cost the wave itself."""
     height = 0.0 if wave is None else 1.5 * abs(wave.spectrum.leading.imag)
-    spectra: list[Spectrum | None] = [None]
-    for index, train in enumerate(branch.points[1:]):
-        heartbeat(0.55 + 0.4 * index / len(branch.points))
-        try:
-            spectra.append(loop_spectrum(train, 0, height) if train.amplitude > 2e-3 else None)
-        except SolverError:
-            spectra.append(None)
+    spectra = branch_spectra(branch.points, height)
     notes = list(warnings)
     located: list[Change] = []
     try:

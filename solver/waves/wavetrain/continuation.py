@@ -19,6 +19,8 @@ Ending = Literal["out of range", "steady state", "repetition", "stalled", "too s
 _FIRST_AMPLITUDE = 0.04
 _LONGEST_STRIDE = 0.3
 _SHORTEST_STRIDE = 1e-5
+# How many times its first length a branch is followed, once it has a wave and while it has none.
+_NEAR_REACH, _FAR_REACH = 2.5, 6.0
 _MOST_POINTS = 250
 _ROUGHEST = 0.05
 _MOST_UNKNOWNS = 6_000
@@ -44,6 +46,14 @@ class Branch:
 
 def follow(onset: Onset, length: float) -> Branch:
     """Until the branch ends or is well past `length`, where a stable wave may yet fold back."""
+    branch = _follow(onset, length)
+    # A branch that was well on its way elsewhere is no loss.
+    gaps = [abs(math.log(point.length / length)) for point in branch.points]
+    astray = _is_far(branch, length, _NEAR_REACH) or (min(gaps) > 1 and gaps[-1] > gaps[0] + 0.4)
+    return replace(branch, ending="out of range") if astray and not branch.is_complete else branch
+
+
+def _follow(onset: Onset, length: float) -> Branch:
     branch = Branch([onset.train])
     first = _first_wave(onset)
     if first is None:
@@ -67,7 +77,7 @@ def follow(onset: Onset, length: float) -> Branch:
         stride = min(stride * (1.5 if found[1] else 1.0), _LONGEST_STRIDE)
         if branch.spans(length):
             affordable = min(affordable, max(2.3 * train.size, 250))
-        if _is_far(branch, length):
+        if _is_far(branch, length, _NEAR_REACH if branch.spans(length) else _FAR_REACH):
             return replace(branch, ending="out of range")
     return branch
 
@@ -115,9 +125,8 @@ def _vanishing(last: Train) -> Train:
     return last
 
 
-def _is_far(branch: Branch, length: float) -> bool:
+def _is_far(branch: Branch, length: float, reach: float) -> bool:
     start, now = branch.points[0].length, branch.points[-1].length
-    reach = 2.5 if branch.spans(length) else 6.0
     return not min(length / 1.5, start / reach) < now < max(1.5 * length, reach * start)
 
 

@@ -51,7 +51,7 @@ def correct(guess: Train, normal: Heading) -> tuple[Train, bool] | None:
         speed = train.speed + faster * train.speed_unit
         train = Train(train.family, train.shape + change, speed, train.length * math.exp(longer))
         if size < _CONVERGED:
-            return train, iteration < allowed // 2
+            return None if train.undershoots() else (train, iteration < allowed // 2)
     return None
 
 

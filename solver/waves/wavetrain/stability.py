@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from solver.errors import SolverError
+from solver.heartbeat import heartbeat
 from solver.waves.wavetrain.continuation import between, refined
 from solver.waves.wavetrain.eigenvalues import (
     Complexes,
@@ -29,7 +31,7 @@ _FAINT = 0.02
 # As shares of half a turn. The least shows the long-wave (Eckhaus) instability.
 _SIDEBANDS = (1 / 32, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 2 / 3, 5 / 6, 1)
 _FEW_SIDEBANDS = (1 / 32, 1 / 4, 5 / 8, 1)
-_LARGE = 400
+_LARGE = 300
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,26 @@ def sidebands(spectrum: Spectrum) -> Iterator[Sideband]:
         else:
             raise SolverError(f"No sideband of wavenumber {wavenumber:.6g} converged.")
         yield Sideband(wavenumber, float(values[0].real), bool(values[0].real > noise))
+
+
+def branch_spectra(points: Sequence[Train], height: float) -> list[Spectrum | None]:
+    """None where it fails or the wave is too faint, and at most points on a large grid."""
+    spectra: list[Spectrum | None] = [None] * len(points)
+
+    def judge(index: int) -> None:
+        heartbeat(0.55 + 0.4 * index / len(points))
+        with suppress(SolverError):
+            if points[index].amplitude > 2e-3:
+                spectra[index] = loop_spectrum(points[index], 0, height)
+
+    last = len(points) - 1
+    picked = [i for i, one in enumerate(points) if one.shape.size < _LARGE or (last - i) % 4 == 0]
+    for before, index in pairwise(sorted({0, *picked})):
+        judge(index)
+        if len({found and found.stable for found in (spectra[before], spectra[index])}) > 1:
+            for skipped in range(before + 1, index):
+                judge(skipped)
+    return spectra
 
 
 def changes(

@@ -122,6 +122,11 @@ class Train:
         positions = shift + np.arange(size) * (self.size / size)
         return replace(self, shape=interpolate(self.shape, positions, periodic=True))
 
+    def undershoots(self) -> bool:
+        """Whether a variable under a fractional power is negative, beyond the grid's ripples."""
+        values = self.values[list(self.family.cusps)]
+        return bool((values.min(axis=1) < -1e-6 * values.max(axis=1)).any())
+
     def is_repetition(self) -> bool:
         """Whether this is several copies of a shorter wave."""
         harmonics = np.abs(np.fft.rfft(self.shape)).max(axis=0)[1:]

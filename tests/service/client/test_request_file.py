@@ -38,6 +38,7 @@ def test_every_spelling_gives_the_same_request(tmp_path, language, saved):
         ("a.yaml", b"a: !!python/object/apply:os.getcwd []", "not YAML at line 1"),
         ("a.yaml", b"a: 1\n---\na: 2", "not YAML at line 2"),
         ("a.yaml", b"a: &self [*self]", "Circular"),
+        ("a.yaml", b"domain:\n\tx: [0, 1]", "line 2.*not tabs"),
         ("a.yaml", b"", "must hold one request"),
         ("a.yaml", b"model: seir\n# caf\xe9", "Line 2 is in an unknown encoding"),
         ("a.toml", b"t_end = 2,5", "not TOML.*line 1, column 10"),

@@ -116,6 +116,12 @@ def test_an_outbreak_leaves_the_final_size_whatever_its_kernel(contact):
     assert found.wake.state == pytest.approx([final_size(3), 0], rel=1e-7)
 
 
+def test_under_a_fractional_power_an_outbreak_uses_up_every_susceptible():
+    found = front(system("I", {"S": 1}, S="lap(S) - 4*sqrt(S)*I", I="lap(I) + 4*sqrt(S)*I - I"))
+    assert np.trapezoid(found.values[1], found.xi) == pytest.approx(2 * sqrt(3), rel=1e-6)
+    assert (found.values.min(), found.wake.state[0]) == (0, pytest.approx(0, abs=1e-12))
+
+
 def test_the_rabies_pulse_matches_an_orbit_of_its_first_integral():
     found = front("fox-rabies", 2.0, r=0.25)
 
@@ -199,7 +205,7 @@ def test_a_pushed_front_exists_from_its_own_speed_upward():
         (system("I", {"S": 1}, S="lap(S) - S*I^2", I="lap(I) + S*I^2 - 0.2*I"), {}, "dies out"),
         ("nagumo", {"speed": 1}, r"speed of its own: 0\.35355339"),
         ("si-migration", {}, "the faster the rarer"),
-        (scalar("u*(1 - u)"), {}, "Nothing in the equations moves"),
+        ("sir-delay-outbreak", {"d2": 0}, "does not move"),
     ],
 )
 def test_where_there_is_no_front_the_reason_is_given(model, options, reason):

@@ -109,6 +109,12 @@ def test_equal_migration_carries_the_standing_pattern_along(length):
     assert births.mean() == pytest.approx(0.6 * infected.mean(), rel=1e-9)
 
 
+def test_susceptibles_that_are_used_up_do_not_go_negative():
+    train = finely(train_of("si-migration", 20, c_S=1.5))
+    assert -1e-7 < train.values[0].min() < 1e-9
+    assert loop_spectrum(train).stable
+
+
 def test_immunity_as_a_variable_of_its_own_gives_the_same_stable_wave():
     model = system("i", {"i": 0}, i="(2.5*i + lap(i))*(1 - i - r) - i", r="i - delay(i, 10)")
     train = train_of(model, 20)
