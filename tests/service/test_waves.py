@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from tests.waves import oscillator
+from tests.waves import oscillator, scalar
 
 
 def carried(wave, run, name, frame, position=0.0):
@@ -156,6 +156,14 @@ def test_what_cannot_have_a_wave_is_refused_before_it_is_queued(
     reply = service.post(f"/v1/{route}", json=request_)
     assert (reply.status_code, reply.json()["errors"][0]["field"]) == (422, field)
     assert cause in reply.json()["detail"]
+
+
+def test_a_sweep_of_fronts_shows_pulled_turning_to_pushed(service):
+    model = {**scalar("lap(u) + u*(1 - u)*(1 + nu*u)"), "parameters": {"nu": 1}}
+    sweep = {"task": "front", "request": {"model": model}, "vary": {"nu": [1, 8]}}
+    found = [point["result"] for point in service.run("/v1/sweeps", sweep)["points"]]
+    assert [front["selection"] for front in found] == ["pulled", "pushed"]
+    assert [front["speed"] for front in found] == pytest.approx([2, 2.5])
 
 
 def test_no_such_wave_is_an_answer_and_no_convergence_a_failure(service):

@@ -88,6 +88,7 @@ def compute_wavetrain(
     heartbeat(0.3)
     wave = _finished(best.train, tolerance, int(infected_flags(model).argmax()))
     warnings = [_ILL_POSED] * _is_ill_posed(model, parameters, best.train.family.steady)
+    warnings += [_MARGINAL] * wave.spectrum.is_marginal
     if not wave.spectrum.stable:
         warnings += [f"A stable wave may have been missed: {text}." for text in found.failures]
     others = [candidate for candidate in found.candidates if candidate is not best]
@@ -101,6 +102,10 @@ _NO_STATE = (
 _NO_ONSET = (
     "The steady state has no Hopf or pattern point: at no wavelength does a small wave keep its "
     "size, so no branch of waves starts there. A large wave may still exist; simulate the loop."
+)
+_MARGINAL = (
+    "The fastest disturbance hardly grows or fades, so `stable` is a close call, and a disturbed "
+    "wave stays disturbed for a very long time."
 )
 _ILL_POSED = (
     "The model is ill-posed: short waves grow without bound, so no wave of it is stable, and the "

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -22,11 +21,13 @@ from solver.waves.wavetrain.eigenvalues import (
 )
 from solver.waves.wavetrain.train import Train
 
-# Growth below this share of the model's pace is taken for none: a total that is conserved at each
-# place puts eigenvalues all along the imaginary axis.
+# Growth below this share of the wave's frequency is taken for none: a total that is conserved at
+# each place puts eigenvalues all along the imaginary axis.
 _NEUTRAL = 1e-7
 _HARMONICS = 8
 _SHIFT = 2e-3
+"""How far from zero, by the same measure, the grid may move the eigenvalue of a shift."""
+_DOUBTS = 2
 _FAINT = 0.02
 # As shares of half a turn. The least shows the long-wave (Eckhaus) instability.
 _SIDEBANDS = (1 / 32, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 2 / 3, 5 / 6, 1)
@@ -56,6 +57,10 @@ class Spectrum:
     def stable(self) -> bool:
         return bool(self.margin <= 0)
 
+    @property
+    def is_marginal(self) -> bool:
+        return bool(abs(self.leading.real) < 100 * _NEUTRAL * frequency_scale(self.train))
+
 
 @dataclass(frozen=True)
 class Change:
@@ -72,47 +77,46 @@ def harmonic(train: Train) -> float:
 def loop_spectrum(train: Train, count: int = 0, height: float = 0.0) -> Spectrum:
     """With at least `count` eigenvalues, if so many lie near the imaginary axis. They are sought
     up to |Im| = `height`, and at least over the wave's first harmonics."""
-    family, height = train.family, max(height, _HARMONICS * harmonic(train))
-    while True:
-        pencil = Pencil(train)
-        values = rightmost(pencil, max(count, 2 + len(family.laws)), height)
-        nearest = np.argsort(np.abs(values))[: 1 + len(family.laws)]
-        neutral = nearest[np.abs(values[nearest]) < _SHIFT * pencil.scale]
-        others = np.delete(values, neutral)
-        if not others.size:
-            raise SolverError(f"No eigenvalue of the wave of length {train.length:.6g} converged.")
-        leading = complex(others[0])
-        if (finer := _doubting_grid(train, leading)) is None:
-            return Spectrum(train, values, leading, leading.real - _NEUTRAL * family.pace)
-        train = finer
+    zeros, scale = 1 + len(train.family.laws), frequency_scale(train)
+    height = max(height, _HARMONICS * harmonic(train))
+    train, values = _confirmed(train, 0.0, max(count, zeros + 1), height)
+    nearest = np.argsort(np.abs(values))[:zeros]
+    others = np.delete(values, nearest[np.abs(values[nearest]) < _SHIFT * scale])
+    if not others.size:
+        raise SolverError(f"No eigenvalue of the wave of length {train.length:.6g} converged.")
+    return Spectrum(train, values, complex(others[0]), others[0].real - _NEUTRAL * scale)
 
 
-def _doubting_grid(train: Train, value: complex, bloch: float = 0.0) -> Train | None:
-    """A finer wave, if on it a faint growth is gone: hardly damped ripples feel the grid."""
-    if not _NEUTRAL * train.family.pace < value.real < _FAINT * abs(value.imag):
+def _confirmed(train: Train, bloch: float, count: int, height: float) -> tuple[Train, Complexes]:
+    """The rightmost eigenvalues, from a finer grid if a faint growth is gone on that."""
+    values = rightmost(Pencil(train, bloch), count, height)
+    for _ in range(_DOUBTS):
+        if not values.size or (finer := _doubting_grid(train, values[0], bloch)) is None:
+            break
+        train, values = finer, rightmost(Pencil(finer, bloch), count, height)
+    return train, values
+
+
+def _doubting_grid(train: Train, value: complex, bloch: float) -> Train | None:
+    """Ripples that are hardly damped, as on a very long loop, feel the grid."""
+    if not _NEUTRAL * frequency_scale(train) < value.real < _FAINT * abs(value.imag):
         return None
     finer = refined(train)
     again = None if finer is None else polished(Pencil(finer, bloch), value)
-    slack = value.real / 4 + 1e-6 * train.family.pace
-    return None if again is not None and again.real > value.real - slack else finer
+    return None if again is not None and again.real > 0.75 * value.real else finer
 
 
 def sidebands(spectrum: Spectrum) -> Iterator[Sideband]:
     """They lie on curves through the loop's own eigenvalues, which shows how high to look."""
     train = spectrum.train
-    height = (
-        1.5 * np.abs(spectrum.values.imag).max() + 2 * math.pi * abs(train.speed) / train.length
-    )
+    height = 1.5 * np.abs(spectrum.values.imag).max() + harmonic(train)
     # The grid breaks the symmetry under shifts, by about as much as it moves their eigenvalue.
     shift = spectrum.values[np.abs(spectrum.values).argmin()]
-    noise = _NEUTRAL * train.family.pace + 2 * max(shift.real, 0.0) * spectrum.stable
+    noise = _NEUTRAL * frequency_scale(train) + 2 * max(shift.real, 0.0) * spectrum.stable
     for share in _SIDEBANDS if train.shape.size < _LARGE else _FEW_SIDEBANDS:
         wavenumber = share * math.pi / train.length
-        while (values := rightmost(Pencil(train, wavenumber), 1, height)).size:
-            if (finer := _doubting_grid(train, values[0], wavenumber)) is None:
-                break
-            train = finer
-        else:
+        train, values = _confirmed(train, wavenumber, 1, height)
+        if not values.size:
             raise SolverError(f"No sideband of wavenumber {wavenumber:.6g} converged.")
         yield Sideband(wavenumber, float(values[0].real), bool(values[0].real > noise))
 
@@ -145,10 +149,13 @@ def changes(
             yield _change(one, other, {0.0: first, 1.0: second}, height)
 
 
-def _change(one: Train, other: Train, ends: dict[float, Spectrum], height: float) -> Change:
-    @cache
-    def spectrum(fraction: float) -> Spectrum:
-        return ends.get(fraction) or loop_spectrum(between(one, other, fraction), 0, height)
+def _change(one: Train, other: Train, known: dict[float, Spectrum], height: float) -> Change:
+    def margin(fraction: float) -> float:
+        if fraction not in known:
+            known[fraction] = loop_spectrum(between(one, other, fraction), 0, height)
+        return known[fraction].margin
 
-    fraction = brentq(lambda part: spectrum(part).margin, 0.0, 1.0, xtol=1e-4)
-    return Change(between(one, other, fraction), ends[1.0].stable, spectrum(fraction).leading.imag)
+    fraction = brentq(margin, 0.0, 1.0, xtol=1e-4)
+    # On the stable side a neutral eigenvalue may hide the one that crosses.
+    nearest = min((at for at in known if not known[at].stable), key=lambda at: abs(at - fraction))
+    return Change(between(one, other, fraction), known[1.0].stable, known[nearest].leading.imag)
