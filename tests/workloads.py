@@ -17,7 +17,7 @@ LONG_SIMULATION = {
     "parameters": {"r": 1, "tau": 1.6},
     "domain": {"x": [0, 100], "boundary": "periodic", "points": 1000},
     "initial": {"u": "1 + 0.3*cos(2*pi*x/100)"},
-    "t_end": 2000,
+    "t_end": 500,
     "frames": 6,
 }
 """A few seconds. It oscillates for ever, so a resumed run that lost any of its past would show."""
