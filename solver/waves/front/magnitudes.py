@@ -61,4 +61,5 @@ def _thriving_levels(setting: Setting) -> list[float]:
 def _invasion(setting: Setting, states: list[Array], floor: float) -> Invasion:
     sizes = np.abs([setting.ahead, *states]).max(axis=0)
     sizes[sizes == 0] = sizes[setting.infected].max()
-    return Invasion(setting.equation, setting.ahead, setting.infected, sizes, floor, setting.cusps)
+    shared = setting.equation, setting.ahead, setting.infected
+    return Invasion(*shared, sizes, floor, setting.cusps, bool(setting.endemic))

@@ -74,7 +74,9 @@ def node_budget(profile: Profile) -> int:
 def _is_endless(profile: Profile) -> bool:
     prevalence = profile.prevalence
     vanishes = profile.invasion.floor < _LEAST_PREVALENCE > abs(prevalence[-1]) / prevalence.max()
-    return bool(vanishes or profile.size >= node_budget(profile) or keeps_oscillating(profile))
+    # Only its tail can tell what a pulse leaves behind.
+    budget = node_budget(profile) * (1 if profile.invasion.is_endemic else 4)
+    return bool(vanishes or profile.size >= budget or keeps_oscillating(profile))
 
 
 def _reaches_back(shorter: Profile, longer: Profile, start: int) -> bool:

@@ -34,6 +34,8 @@ class Invasion:
     floor: float
     """Prevalence above this fraction of its peak is computed to relative accuracy."""
     cusps: Mapping[int, Cusp]
+    is_endemic: bool
+    """Whether the model has a steady state with infection."""
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,12 @@ def refine(profile: Profile, unknowns: Unknowns, tolerance: float) -> Refined:
     ratio = 0.0
     for attempt in range(_ROUNDS):
         heartbeat(0.6 + 0.05 * attempt)
-        refined = _compared(profile, unknowns, is_settled(profile, 10 * stillness))
+        try:
+            refined = _compared(profile, unknowns, is_settled(profile, 10 * stillness))
+        except SolverError:  # The finer grid is past a limit of size.
+            if best is None:
+                raise
+            break
         if refined is None or (best is not None and refined.error > best.error):
             break
         ratio = 0.0 if best is None else refined.error / best.error

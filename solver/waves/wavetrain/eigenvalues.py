@@ -2,8 +2,8 @@
 
 A disturbance exp(L*t + i*bloch*xi)*v(xi) needs T(L) v = 0, and with memory T is not linear in L.
 The eigenvalues are the poles of T's inverse. So a few of its entries are sampled just right of the
-imaginary axis, a stretch at a time, and fitted with a rational function by the Loewner method
-(Mayo and Antoulas, 2007). The poles of the fit start Newton's method on T itself.
+imaginary axis, a stretch at a time, and fitted with a rational function by the Loewner method.
+The poles of the fit start Newton's method on T itself.
 """
 
 from collections.abc import Iterator
