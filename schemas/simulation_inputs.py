@@ -182,5 +182,5 @@ class Tracking(Request):
 
     variable: str | None = None
     """The last infected variable, or else the first variable, unless given."""
-    level: Number | None = Field(None, gt=0)
+    level: Number | None = Field(default=None, gt=0)
     """The value that counts as arrival: about a tenth of the largest, unless given."""

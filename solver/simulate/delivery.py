@@ -11,6 +11,8 @@ from solver.simulate.refinement.comparison import differences, field_scales, rel
 from solver.simulate.refinement.verdict import Verdict
 from solver.simulate.sampling import at_centres
 
+_UNSEEN = 3
+
 
 class Delivery:
     """`errors` and `scales` are by field."""
@@ -22,6 +24,10 @@ class Delivery:
         unchecked = np.setdiff1d(self.sampling.frames, self.sampling.checks)
         apart = differences(experiment.traits, trial, verdict.partner, unchecked)
         self.errors = verdict.factor * np.maximum(relative(apart, self.scales), verdict.distances)
+        # Where something else cut the steps short, both runs took the same ones, and erred alike.
+        self.errors = np.maximum(
+            self.errors, _UNSEEN * trial.setup.step_tolerance * (self.scales > 0)
+        )
         self._initial = np.array(
             [at_centres(self.problem, e, trial.grid) for e in self.problem.initial]
         )

@@ -82,7 +82,8 @@ class Experiment:
                 and ranges.min() < -trial.setup.step_tolerance * ranges.max()
             ):
                 worst = self.sampling.checks[[ranges[:, 0].argmin()]]
-                self._deficits[name] = np.nanmean(np.minimum(trial.samples.read(worst, index), 0))
+                below = np.minimum(trial.samples.read(worst, index), 0)
+                self._deficits[name] = float(np.nanmean(below))
         return {
             name
             for name, deficit in self._deficits.items()

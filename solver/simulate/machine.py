@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.simulate.arrays import Reals
+from solver.simulate.arrays import Flags, Reals
 from solver.simulate.engine import records, stepping
 from solver.simulate.engine.error import MEASURES
 from solver.simulate.engine.records import Status
@@ -62,6 +62,11 @@ class Machine:
         stages, sums, dense = (table.ctypes.data for table in method.tables)
         self.set(stages=stages, sums=sums, dense=dense, stage_count=len(method.stages))
         self.set(error_order=method.error_order)
+
+    def follow_edges(self, planes: Flags) -> None:
+        """Name the variables whose small values matter."""
+        self.follows_edge = planes
+        self.set(follows_edge=self.tables.address(planes, np.int64))
 
     def register(self, index: int) -> Reals:
         return np.asarray(

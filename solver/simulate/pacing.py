@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from solver.simulate.arrays import Reals
+from solver.simulate.engine.error import EDGE
 from solver.simulate.engine.records import END, END_SLOPE, ERROR, START
 from solver.simulate.formulas import changes_in_time
 from solver.simulate.machine import Machine
@@ -20,6 +21,8 @@ from solver.simulate.traits import Traits
 _EVALUATIONS_PER_REVIEW = 400
 _LONGEST_GAP = 16
 _MOST_ITERATIONS = 20
+_FOLDS_PER_STEP = 7
+"""Times tolerance^(1/5): about twice what error control would allow growth that it could see."""
 _HOPED_FOR_REACH = 2000
 
 
@@ -47,9 +50,12 @@ class Pacer:
         problem, plan = traits.problem, machine.plan
         self._drift = traits.drift_rates(machine.layout.grid)
         forced = changes_in_time(problem, [*plan.rates.results, *plan.rates.boundary_values])
-        # Long steps through a quiet spell could pass over a short season.
+        tolerance = float(machine.clock["tolerance"])
+        self._growth_step = _FOLDS_PER_STEP * tolerance**0.2 / max(traits.growth_rate, 1e-300)
+        # Long steps through a quiet spell could pass over a short season. The bound shrinks with
+        # the tolerance, so that two runs that it holds back still differ.
         self._longest = min(
-            problem.t_end / (200 if forced else 10),
+            problem.t_end / (200 if forced else 10) * min(1, (tolerance / 1e-3) ** 0.1),
             min((constant(problem, window) for window in plan.windows), default=math.inf),
         )
 
@@ -61,13 +67,27 @@ class Pacer:
             first = min(machine.problem.t_end / 100, 0.3 / findings.radius)
             machine.set(wish=first, log_allowed=math.log(first))
         change = rate_of_change(machine.method, tolerance, math.exp(clock["log_allowed"]))
-        pace = Pace(tolerance, change, findings.radius, *self._drift, self._longest)
+        pace = Pace(tolerance, change, findings.radius, *self._drift, self._longest_step())
         self._choose(pace)
         method = machine.method
         steps = min(max(4, attempts), max(4, _EVALUATIONS_PER_REVIEW // method.evaluations))
         machine.set(longest_step=pace.stable_step(method), review_at=attempts + steps)
         if method.name not in findings.methods:
             findings.methods.append(method.name)
+
+    def _longest_step(self) -> float:
+        """Error control does not see infection far below its largest value. Yet a trace of it may
+        be growing there, say beyond a river, while all else has settled."""
+        machine = self.machine
+        if self._growth_step < self._longest:
+            state = machine.layout.inner(machine.register(START))
+            for index in np.flatnonzero(machine.follows_edge):
+                if (
+                    state[index].min(where=machine.inside, initial=math.inf)
+                    < EDGE * machine.scales[0, index]
+                ):
+                    return self._growth_step
+        return self._longest
 
     def _choose(self, pace: Pace) -> None:
         machine, findings = self.machine, self.findings

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from solver.errors import SolverError
-from solver.simulate.arrays import Flags, Reals
+from solver.simulate.arrays import Reals
 from solver.simulate.engine import records
 from solver.simulate.engine.records import START, START_SLOPE, Status
 from solver.simulate.history import History
@@ -115,7 +115,7 @@ class Run:
             "state": machine.register(START),
             "slope": machine.register(START_SLOPE),
             "arrival": machine.arrival,
-            "scales": np.array([machine.scales[0], machine.floors[0], self._edges]),
+            "scales": np.array([machine.scales[0], machine.floors[0], machine.follows_edge]),
             "ranges": self.ranges,
             "history_times": times,
             "history": coefficients,
@@ -131,7 +131,7 @@ class Run:
         machine.register(START_SLOPE)[...] = arrays["slope"]
         machine.arrival[...], self.ranges = arrays["arrival"], arrays["ranges"]
         machine.scales[...], machine.floors[...], edges = arrays["scales"]
-        self._follow_edges(edges)
+        machine.follow_edges(edges)
         self.history.restore(arrays["history_times"], arrays["history"])
 
     def _initial(self, index: int) -> Reals:
@@ -150,11 +150,7 @@ class Run:
         least = scales[scales > 0].min() if scales.any() else 1.0
         machine.floors[...] = np.where(scales > 0, 0, _UNKNOWN_SCALE * least)
         followed = problem.infected or self.setup.populations
-        self._follow_edges(np.array([name in followed for name in machine.plan.names]))
-
-    def _follow_edges(self, edges: Flags) -> None:
-        self._edges = edges
-        self.machine.set(follows_edge=self.machine.tables.address(edges, np.int64))
+        machine.follow_edges(np.array([name in followed for name in machine.plan.names]))
 
     def _attend(self, status: Status) -> None:
         if status == Status.REVIEW:

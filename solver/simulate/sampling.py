@@ -13,7 +13,7 @@ from solver.simulate.problem import Problem
 
 _SAMPLES = 1 << 21
 _MOST_PARTS = 32
-_CLOSER_LOOKS, _CLOSER_PARTS = 128, 1024
+_CLOSER_LOOKS, _CLOSER_SAMPLES = 128, 1 << 17
 _MASK_PARTS = 8
 
 
@@ -43,7 +43,8 @@ def _looked_at_closely(
     with np.errstate(invalid="ignore"):
         bends = np.nan_to_num(abs(np.diff(np.pad(line, 1, mode="edge"), 2)))
     chosen = np.argpartition(-bends, min(_CLOSER_LOOKS, len(line) - 1))[:_CLOSER_LOOKS]
-    offsets = Axis(-cells.spacing / 2, cells.spacing / 2, _CLOSER_PARTS).centres
+    chosen = chosen[bends[chosen] >= 0.01 * bends.max()]
+    offsets = Axis(-cells.spacing / 2, cells.spacing / 2, _CLOSER_SAMPLES // len(chosen)).centres
     places = (cells.centres[chosen, np.newaxis] + offsets).ravel()
     mesh = (grid.mesh[0], places[:, np.newaxis]) if axis else (places[np.newaxis], grid.mesh[1])
     line[chosen] = value_at(problem, expr, *mesh, t).reshape(len(chosen), -1).mean(axis=1)

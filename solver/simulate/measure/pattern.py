@@ -50,7 +50,9 @@ def measure_pattern(delivery: Delivery, has_front: bool) -> Pattern | None:
         return None
     gap = float(np.diff(sampling.times[sampling.last_two])[0])
     turning = np.angle(spectrum[band] * _spectrum(before, axes)[1][band].conj()) / gap
-    columns = np.column_stack([np.broadcast_to(k, size.shape)[band] for k in wavenumbers])
+    # One size for all: a taper spreads a single wave over wavenumbers that turn at the same rate.
+    stretch = np.average(size[band], weights=power[band]) / size[band]
+    columns = np.column_stack([np.broadcast_to(k, size.shape)[band] * stretch for k in wavenumbers])
     weights = np.sqrt(power[band])
     # Stripes do not show motion along themselves, so that part is left at zero.
     fit = np.linalg.lstsq(columns * weights[:, np.newaxis], -turning * weights, rcond=1e-3)

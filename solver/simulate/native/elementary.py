@@ -14,6 +14,8 @@ _ROUNDER = 1.5 * 2.0**52
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
 _LEAST_NORMAL = 2.0**-1022
+_LOG_OF_ZERO = -1e300
+"""Finite, so that 0^0 comes out as 1."""
 _EXP_RANGE = (-708.0, 709.4)
 
 
@@ -65,23 +67,23 @@ def log(code: Code, x: str) -> str:
     return code.select(code.compare("olt", x, code.constant(0)), code.constant(math.nan), found)
 
 
-def power(code: Code, base: str, exponent: str) -> str:
-    """A negative base with a fractional exponent counts as zero: it is an undershoot."""
-    zero, one = code.constant(0), code.constant(1)
+def signed_logarithm(code: Code, base: str, exponent: str) -> tuple[str, str]:
+    """The sign and the logarithm of a power.
+
+    A negative base with a fractional exponent counts as zero: it is an undershoot.
+    """
+    zero, one, minus_one = map(code.constant, (0, 1, -1))
     whole = code.compare("oeq", code.intrinsic("floor", exponent), exponent)
     half = code.multiply(exponent, code.constant(0.5))
     odd = code.compare("one", code.intrinsic("floor", half), half)
-    mirror = code.select(whole, code.constant(-1), zero)
-    at_zero = code.select(code.compare("ogt", exponent, zero), zero, code.constant(math.inf))
-    at_zero = code.select(code.compare("oeq", exponent, zero), one, at_zero)
-    negative = code.compare("olt", base, zero)
-    size = code.multiply(base, code.select(negative, mirror, one))
-    found = exp(code, code.multiply(exponent, _log_of_positive(code, size)))
-    # Zero, or NaN for a base that is not finite: the logarithm above reads only bits.
-    found = code.add(found, code.multiply(size, zero))
-    found = code.select(code.compare("olt", size, code.constant(_LEAST_NORMAL)), at_zero, found)
-    sign = code.select(odd, code.constant(-1), one)
-    return code.multiply(found, code.select(negative, code.select(whole, sign, one), one))
+    size = code.larger(base, code.multiply(base, code.select(whole, minus_one, zero)))
+    # Plus zero, or NaN for a base that is not finite, since the logarithm reads only bits.
+    logarithm = code.add(_log_of_positive(code, size), code.multiply(size, zero))
+    vanishes = code.compare("olt", size, code.constant(_LEAST_NORMAL))
+    logarithm = code.select(vanishes, code.constant(_LOG_OF_ZERO), logarithm)
+    if_negative = code.select(whole, code.select(odd, minus_one, one), one)
+    sign = code.select(code.compare("olt", base, zero), if_negative, one)
+    return sign, code.multiply(exponent, logarithm)
 
 
 def whole_power(code: Code, base: str, exponent: int) -> str:
@@ -132,7 +134,6 @@ VECTOR_FUNCTIONS: dict[str, Callable[..., str]] = {
     "-": Code.subtract,
     "*": Code.multiply,
     "/": Code.divide,
-    "^": power,
     "neg": lambda code, x: code.value(f"fneg {code.reals} {x}"),
     "<": partial(_flag, "olt"),
     "<=": partial(_flag, "ole"),

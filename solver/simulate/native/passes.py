@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from solver.model.expression import Expr, T, walk
 from solver.simulate.lowering.stencils import Stencil, axis_of, stencil_of
 from solver.simulate.native.code import Code
-from solver.simulate.native.elementary import VECTOR_FUNCTIONS, whole_power
+from solver.simulate.native.elementary import VECTOR_FUNCTIONS, exp, signed_logarithm, whole_power
 
 _ARGUMENTS = (
     *(f"i64 %{name}" for name in ("source", "target", "extras", "constants")),
@@ -38,6 +38,14 @@ def pass_code(name: str, work: Pass) -> Code:
     return code
 
 
+def _is_real_power(expr: Expr) -> bool:
+    if expr.kind != "^":
+        return False
+    exponent = expr.args[1]
+    whole = exponent.kind == "number" and exponent.value.is_integer()
+    return not whole or abs(exponent.value) > _LARGEST_UNROLLED_POWER
+
+
 class _Sweep:
     def __init__(self, code: Code, work: Pass) -> None:
         self.code, self.work = code, work
@@ -46,6 +54,8 @@ class _Sweep:
             expr: code.spread(code.scalar(constants, index))
             for expr, index in work.constants.items()
         }
+        self.logarithms: dict[Expr, tuple[str, str]] = {}
+        """Values that are a factor times an exponential."""
         self.gain = code.spread("%gain")
         self.keeps = code.compare("ogt", code.spread("%keep"), code.constant(0))
         (self.cell,) = code.begin_loop("cells", "%start")
@@ -77,11 +87,28 @@ class _Sweep:
             centre = self._address(self.work.inputs[expr.operand])
             return self._stencil(stencil_of(expr), centre, axis_of(expr))
         args = [self.values[arg] for arg in expr.args]
-        if expr.kind == "^" and expr.args[1].kind == "number":
-            exponent = expr.args[1].value
-            if exponent.is_integer() and abs(exponent) <= _LARGEST_UNROLLED_POWER:
-                return whole_power(code, args[0], int(exponent))
+        if expr.kind == "^" and not _is_real_power(expr):
+            return whole_power(code, args[0], int(expr.args[1].value))
+        if expr.kind == "^":
+            return self._from_logarithm(expr, *signed_logarithm(code, *args))
+        if expr.kind == "*":
+            return self._product(expr)
         return VECTOR_FUNCTIONS[expr.kind](code, *args)
+
+    def _from_logarithm(self, expr: Expr, factor: str, logarithm: str) -> str:
+        self.logarithms[expr] = (factor, logarithm)
+        return self.code.multiply(factor, exp(self.code, logarithm))
+
+    def _product(self, expr: Expr) -> str:
+        """S^p*I^q takes one exponential, not two; LLVM drops those that go unused."""
+        code, known = self.code, self.logarithms
+        factors = [known[arg][0] if arg in known else self.values[arg] for arg in expr.args]
+        logarithms = [known[arg][1] for arg in expr.args if arg in known]
+        if len(logarithms) == 2:
+            return self._from_logarithm(expr, code.multiply(*factors), code.add(*logarithms))
+        if logarithms:
+            known[expr] = (code.multiply(*factors), logarithms[0])
+        return code.multiply(*(self.values[arg] for arg in expr.args))
 
     def _stencil(self, stencil: Stencil, centre: str, axis: int) -> str:
         """Summed as differences, so that a uniform state gives exactly zero."""

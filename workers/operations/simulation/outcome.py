@@ -20,6 +20,8 @@ from workers.operations.contract import Gridded, Outcome
 from workers.operations.models import provenance
 from workers.operations.simulation.request import Posed
 
+_LONGEST_ECHO = 10_000
+
 
 def outcome_of(posed: Posed, simulation: Simulation) -> Outcome:
     problem, delivery = posed.problem, simulation.delivery
@@ -73,7 +75,9 @@ def _condition(condition: Condition) -> schema.AppliedCondition:
     robin = condition.type == "robin"
     return schema.AppliedCondition(
         type=condition.type,
-        value=to_text(condition.value) if robin or condition.type == "fixed" else None,
+        value=to_text(condition.value, _LONGEST_ECHO)
+        if robin or condition.type == "fixed"
+        else None,
         a=condition.a if robin else None,
         b=condition.b if robin else None,
     )

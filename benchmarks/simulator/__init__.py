@@ -1,0 +1,1 @@
+"""The simulator beside its peers, in one run, at equal measured error."""

@@ -1,0 +1,87 @@
+"""Simulations in this process, from the same requests that the service takes."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from schemas.simulation import SimulationRequest
+from solver.limits import SolverLimits
+from solver.simulate.engine.records import Status
+from solver.simulate.run import Run, Setup
+from solver.simulate.samples import Samples
+from solver.simulate.simulation import simulate
+from solver.simulate.traits import Traits
+from solver.simulate.workspace import LocalHost
+from workers.operations.simulation.outcome import outcome_of
+from workers.operations.simulation.request import pose
+
+
+def typed(equations, initial, domain, t_end, infected=None, **more):
+    """A request. One equation and one initial state are those of `u`."""
+    equations = {"u": equations} if isinstance(equations, str) else equations
+    initial = initial if isinstance(initial, dict) else {"u": initial}
+    domain = {"x": domain} if isinstance(domain, list) else domain
+    model = {"equations": equations, "definitions": more.pop("definitions", {})}
+    if infected:
+        model |= {"infected": infected, "disease_free": {}}
+    request = {"model": model, "domain": domain, "initial": initial, "t_end": t_end}
+    return {**request, "frames": 11, **more}
+
+
+def fixed(value):
+    return {"type": "fixed", "value": value}
+
+
+def posed(request, **limits):
+    return pose(SimulationRequest.model_validate(request), SolverLimits(**limits))
+
+
+def simulated(request, threads=1, host=None, **limits):
+    """The result's JSON, with arrays for the coordinates, fields and `arrival_time`."""
+    with tempfile.TemporaryDirectory() as folder:
+        asked = posed(request, **limits)
+        outcome = outcome_of(
+            asked, simulate(asked.problem, host or LocalHost(Path(folder), threads))
+        )
+        fields = {name: np.array(list(field.values)) for name, field in outcome.fields.items()}
+    result = json.loads(outcome.document.model_dump_json()) | dict(outcome.coordinates)
+    return result | {"fields": fields, "arrival_time": outcome.maps["arrival_time"].values}
+
+
+def true_error(result, exact, name="u"):
+    """Over all frames but the first, relative to the largest value. `exact` takes t, x and y."""
+    if "y" in result:
+        t, y, x = np.ix_(result["t"], result["y"], result["x"])
+        expected = exact(t, x, y)
+    else:
+        expected = exact(*np.ix_(result["t"], result["x"]))
+    miss = abs(result["fields"][name] - expected)
+    return np.nanmax(miss[1:]) / abs(np.where(np.isnan(miss), 0, expected)).max()
+
+
+def single_run(request, points, step_tolerance=1e-12, stepper=None, times=None):
+    """One run with no refinement: its grid's mesh, and the first variable at `times`.
+
+    `stepper` is a method and a step, in place of adaptive steps.
+    """
+    traits = Traits(posed(request).problem)
+    times = np.array(times or [traits.problem.t_end], float)
+    with tempfile.TemporaryDirectory() as folder:
+        shape = (len(traits.problem.fields), *traits.grid(points).shape)
+        samples = Samples(Path(folder), "run", shape, [0])
+        run = Run(traits, Setup(points, step_tolerance), samples, times)
+        run.begin()
+        if stepper:
+            run.machine.use(stepper[0])
+            run.machine.set(
+                wish=stepper[1], longest_step=stepper[1], review_at=10**9, tolerance=1e6
+            )
+        run.finish(lambda _: False, lambda: None)
+        assert run.machine.advance(1) == Status.FINISHED
+        return run.grid.mesh, samples.read(np.arange(len(times)), 0)[:, 0]
+
+
+def orders(errors, ratio=2):
+    return np.log(np.divide(errors[:-1], errors[1:])) / np.log(ratio)

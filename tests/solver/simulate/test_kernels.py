@@ -1,0 +1,92 @@
+"""Generated code against NumPy's evaluation of the same expression."""
+
+import random
+
+import numpy as np
+import pytest
+
+from solver.model.expression import variable
+from solver.model.functions import NAMED
+from solver.model.program import evaluate
+from solver.simulate.engine.records import END, START
+from solver.simulate.machine import Machine
+from solver.simulate.native import loading
+from solver.simulate.native.code import Code
+from solver.simulate.traits import Traits
+from tests.simulations import posed, typed
+
+
+def compiled_and_expected(text, values):
+    traits = Traits(
+        posed(
+            typed(
+                text,
+                "0.5",
+                [0, 1],
+                1,
+                parameters={"p": 3} if "p" in text.replace("exp", "").replace("step", "") else {},
+            )
+        ).problem
+    )
+    machine = Machine(traits, traits.grid((len(values),)), 1e-6, (), 1)
+    machine.layout.inner(machine.register(START))[...] = values
+    machine.evaluate(machine.tables.rates, START, END, 0.0)
+    found = machine.layout.inner(machine.register(END))[0, 0].copy()
+    return found, evaluate(traits.problem.equations[0], {"p": 3}, {variable("u"): values})
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_every_function(name):
+    text = f"{name}(u, 0.3)" if NAMED[name].arity == 2 else f"{name}(u)"
+    values = np.linspace(0.01 if name in ("log", "log10", "sqrt") else -0.99, 0.99, 101)
+    np.testing.assert_allclose(*compiled_and_expected(text, values), rtol=1e-14, atol=3e-16)
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "accuracy"),
+    [
+        ("exp(u)", [*np.linspace(-707, 709, 999), -800, 800, -np.inf, np.nan], 5e-16),
+        ("log(u)", [*np.logspace(-307, 307, 999), 1 + 1e-9, 0, -1, np.inf, np.nan], 1e-15),
+        ("u^0.4*(2*u)^0.6", [*np.logspace(-30, 30, 99), 0, np.nan], 3e-14),
+        (
+            "u^p + u^(p - 1) + u^(p - 3) + u^-2",
+            [*np.linspace(-5, -2, 9), *np.linspace(1, 5, 9)],
+            1e-14,
+        ),
+        ("u^(p - 3)", np.arange(8.0), 0),
+    ],
+)
+def test_inlined_functions_over_their_whole_range(text, values, accuracy):
+    np.testing.assert_allclose(*compiled_and_expected(text, np.array(values)), rtol=accuracy)
+
+
+def test_an_undershoot_under_a_fractional_power_is_zero():
+    assert not compiled_and_expected("u^0.4 + sqrt(u)", np.linspace(-1, 0, 8))[0].any()
+
+
+def test_random_expressions():
+    draw = random.Random(3)
+
+    def grow(depth):
+        if not depth:
+            return draw.choice(["u", "u", "p", f"{draw.uniform(0.5, 2):.3f}"])
+        form = draw.choice(
+            ["({} + {})", "({}*{})", "({}/{})", "({}^tanh({}))", "max({}, exp(-{}))"]
+        )
+        return form.format(grow(depth - 1), grow(draw.randrange(depth)))
+
+    for _ in range(15):
+        found, expected = compiled_and_expected(f"p*u*{grow(4)}", np.linspace(0.2, 3, 24))
+        np.testing.assert_allclose(found, expected, rtol=1e-12)
+
+
+def test_kernels_are_kept_on_disk_and_a_damaged_one_is_made_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("EPIWAVE_CACHE_DIR", str(tmp_path))
+    loading.load_functions([Code("nothing", [])])
+    (path,) = (tmp_path / "kernels").iterdir()
+    whole, written = path.read_bytes(), path.stat().st_ino
+    loading.load_functions([Code("nothing", [])])
+    assert path.stat().st_ino == written
+    path.write_bytes(whole[:-20])
+    assert loading.load_functions([Code("nothing", [])]).addresses["nothing"]
+    assert path.read_bytes() == whole
