@@ -105,13 +105,13 @@ def test_fixed_values_in_two_dimensions():
 def test_closed_wall_under_drift():
     request = typed("lap(u) - 2*dx(u)", "exp(x)*(2*cos(2*x) + sin(2*x))", [0, pi], 0.1)
     found = order(request, lambda t, x, y: exp(x - 5 * t) * (2 * cos(2 * x) + sin(2 * x)), 400)
-    assert found > 1.8
+    assert found == pytest.approx(2, abs=0.2)
 
 
 def test_zero_gradient_under_drift():
     domain = {"x": [0, pi], "boundary": "zero-gradient"}
     request = typed("lap(u) - 2*dx(u)", "exp(x)*(2*cos(2*x) - sin(2*x))", domain, 0.1)
-    found = order(request, lambda t, x, y: exp(x - 5 * t) * (2 * cos(2 * x) - sin(2 * x)), 64)
+    found = order(request, lambda t, x, y: exp(x - 5 * t) * (2 * cos(2 * x) - sin(2 * x)), 128)
     assert found > 5.5
 
 
