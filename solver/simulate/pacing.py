@@ -51,7 +51,9 @@ class Pacer:
         self._drift = traits.drift_rates(machine.layout.grid)
         forced = changes_in_time(problem, [*plan.rates.results, *plan.rates.boundary_values])
         tolerance = float(machine.clock["tolerance"])
-        self._growth_step: float = _FOLDS_PER_STEP * tolerance**0.2 / max(traits.growth_rate, 1e-300)
+        self._growth_step: float = (
+            _FOLDS_PER_STEP * tolerance**0.2 / max(traits.growth_rate, 1e-300)
+        )
         # Long steps through a quiet spell could pass over a short season. The bound shrinks with
         # the tolerance, so that two runs that it holds back still differ.
         self._longest = min(

@@ -8,7 +8,14 @@ import pytest
 
 from tests.live import ROOT, environment
 
-PAGES = ["README.md", "docs/language.md", "docs/simulation.md", "docs/analysis.md", "docs/plots.md", "docs/gallery.md"]
+PAGES = [
+    "README.md",
+    "docs/language.md",
+    "docs/simulation.md",
+    "docs/analysis.md",
+    "docs/plots.md",
+    "docs/gallery.md",
+]
 ADDRESS = r"(?:http://)?(?:localhost|127\.0\.0\.1):8000"
 # Any refusal ends the script, even inside $(...) or a pipe.
 STRICT = 'set -eo pipefail\ncurl() { command curl --noproxy "*" --fail-with-body -sS "$@"; }\n'
