@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from jitcdde import jitcdde, t, y
+from jitcdde import UnsuccessfulIntegration, jitcdde, t, y
 
 from benchmarks.simulator.contest import Solve, centres
 from benchmarks.simulator.numpy_peer import SECOND
@@ -52,6 +52,9 @@ def outbreak(cells: int, tolerance: float) -> Solve:
                 rtol=tolerance, atol=1e-3 * tolerance, first_step=0.05
             )
             system.adjust_diff()
-            return np.asarray(system.integrate(T_END)[cells : 2 * cells])
+            try:
+                return np.asarray(system.integrate(T_END)[cells : 2 * cells])
+            except UnsuccessfulIntegration:  # The loosest tolerances let it go unstable.
+                return x * np.nan
 
     return solve
