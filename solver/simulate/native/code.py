@@ -17,12 +17,21 @@ class Code:
         """`arguments` are like 'i64 %start'; addresses are passed as integers."""
         self.name = name
         self.lanes = lanes
-        self.reals = f"<{lanes} x double>"
-        self.integers = f"<{lanes} x i64>"
-        self.flags = f"<{lanes} x i1>"
         self.declarations: set[str] = set()
         self._lines = [f"define void @{name}({', '.join(arguments)}) nounwind #0 {{", "entry:"]
         self._count = 0
+
+    @property
+    def reals(self) -> str:
+        return f"<{self.lanes} x double>"
+
+    @property
+    def integers(self) -> str:
+        return f"<{self.lanes} x i64>"
+
+    @property
+    def flags(self) -> str:
+        return f"<{self.lanes} x i1>"
 
     def line(self, text: str) -> None:
         self._lines.append(text)
@@ -48,6 +57,10 @@ class Code:
 
     def pointer(self, address: str) -> str:
         return self.value(f"inttoptr i64 {address} to ptr")
+
+    def reserve(self, cells: int) -> str:
+        """Room on the stack; ask before any loop."""
+        return self.value(f"alloca [{cells} x double], align 64")
 
     def offset(self, pointer: str, cells: str | int) -> str:
         return self.value(f"getelementptr double, ptr {pointer}, i64 {cells}")

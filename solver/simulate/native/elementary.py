@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from numpy.polynomial import Chebyshev, Polynomial
+
 from solver.simulate.native.code import Code
 
 # ln 2 in two parts; the first has few enough bits that a whole multiple of it is exact.
@@ -19,25 +21,34 @@ _LOG_OF_ZERO = -1e300
 _EXP_RANGE = (-708.0, 709.4)
 
 
+def _shortened(series: Sequence[float], terms: int, lower: float, upper: float) -> list[float]:
+    """Chebyshev's economisation: fewer terms that do as well between `lower` and `upper`."""
+    tail = Polynomial([0] * terms + list(series[terms:])).convert([lower, upper], Chebyshev)
+    shares = tail.truncate(terms).convert(kind=Polynomial).coef
+    return [term + float(share) for term, share in zip(series[:terms], shares, strict=True)]
+
+
+# Both without their first term, which thus stays exact.
+_EXP_SERIES = _shortened([1 / math.factorial(n) for n in range(1, 18)], 11, -0.3466, 0.3466)
+_ATANH_SERIES = _shortened([2 / n for n in range(3, 31, 2)], 7, 0, 0.02944)
+
+
 def _polynomial(code: Code, x: str, coefficients: Sequence[float]) -> str:
-    """Lowest power first. Paired as Estrin did, so that the processor works on several at once."""
-    terms = [code.constant(coefficient) for coefficient in coefficients]
-    while len(terms) > 1:
-        pairs = zip(terms[::2], terms[1::2], strict=False)
-        odd_one = terms[-1:] if len(terms) % 2 else []
-        terms = [code.add(low, code.multiply(high, x)) for low, high in pairs] + odd_one
-        x = code.multiply(x, x)
-    return terms[0]
+    """Lowest power first, by Horner's rule."""
+    total = code.constant(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = code.add(code.multiply(total, x), code.constant(coefficient))
+    return total
 
 
 def exp(code: Code, x: str) -> str:
-    """2^n * exp(r) with |r| <= ln(2)/2, where Taylor's series is exact after 14 terms."""
+    """2^n * exp(r) with |r| <= ln(2)/2."""
     rounder = code.constant(_ROUNDER)
     shifted = code.add(code.multiply(x, code.constant(1 / math.log(2))), rounder)
     whole = code.subtract(shifted, rounder)
     rest = code.subtract(x, code.multiply(whole, code.constant(_LN2_HIGH)))
     rest = code.subtract(rest, code.multiply(whole, code.constant(_LN2_LOW)))
-    series = _polynomial(code, rest, [1 / math.factorial(power) for power in range(14)])
+    series = _polynomial(code, rest, [1, *_EXP_SERIES])
     exponent = code.on_bits("shl", code.bits(shifted), code.integer(52))
     scale = code.from_bits(code.on_bits("add", exponent, code.integer(_ONE_BITS)))
     low, high = map(code.constant, _EXP_RANGE)
@@ -56,7 +67,7 @@ def _log_of_positive(code: Code, x: str) -> str:
     mantissa = code.from_bits(code.on_bits("add", fraction, code.integer(_SQRT_HALF_BITS)))
     one = code.constant(1)
     ratio = code.divide(code.subtract(mantissa, one), code.add(mantissa, one))
-    series = _polynomial(code, code.multiply(ratio, ratio), [2 / n for n in range(1, 21, 2)])
+    series = _polynomial(code, code.multiply(ratio, ratio), [2, *_ATANH_SERIES])
     return code.add(code.multiply(whole, code.constant(math.log(2))), code.multiply(ratio, series))
 
 
@@ -67,23 +78,27 @@ def log(code: Code, x: str) -> str:
     return code.select(code.compare("olt", x, code.constant(0)), code.constant(math.nan), found)
 
 
-def signed_logarithm(code: Code, base: str, exponent: str) -> tuple[str, str]:
-    """The sign and the logarithm of a power.
+def _is_whole(code: Code, x: str) -> str:
+    """1 or 0. LLVM would hold a comparison as packed bits, and unpack them for every vector."""
+    gap = code.subtract(code.intrinsic("ceil", x), code.intrinsic("floor", x))
+    return code.subtract(code.constant(1), gap)
 
-    A negative base with a fractional exponent counts as zero: it is an undershoot.
-    """
-    zero, one, minus_one = map(code.constant, (0, 1, -1))
-    whole = code.compare("oeq", code.intrinsic("floor", exponent), exponent)
-    half = code.multiply(exponent, code.constant(0.5))
-    odd = code.compare("one", code.intrinsic("floor", half), half)
-    size = code.larger(base, code.multiply(base, code.select(whole, minus_one, zero)))
+
+def _log_of_base(code: Code, base: str, exponent: str) -> str:
+    """A negative base with a fractional exponent counts as zero: it is an undershoot."""
+    zero = code.constant(0)
+    size = code.larger(base, code.multiply(base, code.subtract(zero, _is_whole(code, exponent))))
     # Plus zero, or NaN for a base that is not finite, since the logarithm reads only bits.
     logarithm = code.add(_log_of_positive(code, size), code.multiply(size, zero))
     vanishes = code.compare("olt", size, code.constant(_LEAST_NORMAL))
-    logarithm = code.select(vanishes, code.constant(_LOG_OF_ZERO), logarithm)
-    if_negative = code.select(whole, code.select(odd, minus_one, one), one)
-    sign = code.select(code.compare("olt", base, zero), if_negative, one)
-    return sign, code.multiply(exponent, logarithm)
+    return code.select(vanishes, code.constant(_LOG_OF_ZERO), logarithm)
+
+
+def _sign_of_power(code: Code, base: str, exponent: str) -> str:
+    half, one = code.multiply(exponent, code.constant(0.5)), code.constant(1)
+    odd = code.subtract(_is_whole(code, exponent), _is_whole(code, half))
+    if_negative = code.subtract(one, code.add(odd, odd))
+    return code.select(code.compare("olt", base, code.constant(0)), if_negative, one)
 
 
 def whole_power(code: Code, base: str, exponent: int) -> str:
@@ -127,6 +142,7 @@ def _where(code: Code, condition: str, a: str, b: str) -> str:
     return code.select(code.compare("ogt", condition, code.constant(0)), a, b)
 
 
+LONG_CHAINS = ("exp", "log", "log10", "log_of_base")
 LIBM = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf")
 
 VECTOR_FUNCTIONS: dict[str, Callable[..., str]] = {
@@ -139,6 +155,8 @@ VECTOR_FUNCTIONS: dict[str, Callable[..., str]] = {
     "<=": partial(_flag, "ole"),
     "exp": exp,
     "log": log,
+    "log_of_base": _log_of_base,
+    "sign_of_power": _sign_of_power,
     "log10": lambda code, x: code.multiply(log(code, x), code.constant(1 / math.log(10))),
     "sqrt": lambda code, x: code.intrinsic("sqrt", code.larger(x, code.constant(0))),
     "sech": lambda code, x: code.divide(code.constant(1), _libm("cosh", code, x)),

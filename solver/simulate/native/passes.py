@@ -2,18 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from solver.model.expression import Expr, T, walk
 from solver.simulate.lowering.stencils import Stencil, axis_of, stencil_of
-from solver.simulate.native.code import Code
-from solver.simulate.native.elementary import VECTOR_FUNCTIONS, exp, signed_logarithm, whole_power
+from solver.simulate.native.code import LANES, Code
+from solver.simulate.native.elementary import LONG_CHAINS, VECTOR_FUNCTIONS, whole_power
+from solver.simulate.native.powers import as_exponentials
+from solver.simulate.native.transport import places_of, with_stencils_merged
 
 _ARGUMENTS = (
     *(f"i64 %{name}" for name in ("source", "target", "extras", "constants")),
     *(f"i64 %{name}" for name in ("start", "stop", "stride", "pitch")),
     *(f"double %{name}" for name in ("t", "gain", "keep")),
 )
-_LARGEST_UNROLLED_POWER = 64
+_STRIP = 1024
+_CHAIN_LANES = 16
+_MOST_CHAINS, _MOST_PARTS_IN_CHAINS = 32, 2000
+"""Each takes a strip of the stack, and forms its own argument even if others share it."""
 
 
 @dataclass(frozen=True)
@@ -28,57 +34,99 @@ class Pass:
     final: bool = False
     """If so, results go to the target's planes: gain*result, plus the source if `keep` is 1."""
 
+    def is_given(self, expr: Expr) -> bool:
+        return expr in self.inputs or expr in self.constants or expr.kind == "stencil"
+
+    def is_uniform(self, expr: Expr) -> bool:
+        return expr in self.constants or expr.kind == "number"
+
 
 def pass_code(name: str, work: Pass) -> Code:
+    """Exponentials, logarithms and merged stencils get loops of their own, a strip at a time.
+
+    Each is a long chain of dependent steps. Alone in a loop, several chains fit in the registers
+    and run side by side.
+    """
     code = Code(name, _ARGUMENTS)
-    sweep = _Sweep(code, work)
-    for expr, plane in work.results:
-        sweep.deliver(expr, plane)
-    code.end_loop("cells", code.lanes, "%stop")
+    results, planes = zip(*work.results, strict=True)
+    merged = [with_stencils_merged(expr, work.is_given, work.is_uniform) for expr in results]
+    exprs = as_exponentials(merged, work.is_given)
+    rooms = {part: code.reserve(_STRIP) for part in _chains(exprs, work)}
+    strip = _STRIP if rooms else 1 << 40
+    (first,) = code.begin_loop("strips", "%start")
+    end = code.value(f"add i64 {first}, {strip}")
+    end = code.value(f"select i1 {code.value(f'icmp slt i64 {end}, %stop')}, i64 {end}, i64 %stop")
+    kept: dict[Expr, str] = {}
+    for index, (part, room) in enumerate(rooms.items()):
+        loop = _Loop(code, work, f"chain_{index}", _CHAIN_LANES, first, kept)
+        code.store(code.offset(room, loop.place), loop.value(part))
+        loop.close(end)
+        kept[part] = room
+    loop = _Loop(code, work, "cells", LANES, first, kept)
+    for expr, plane in zip(exprs, planes, strict=True):
+        loop.deliver(expr, plane)
+    loop.close(end)
+    code.end_loop("strips", strip, "%stop")
     return code
 
 
-def _is_real_power(expr: Expr) -> bool:
-    if expr.kind != "^":
-        return False
-    exponent = expr.args[1]
-    whole = exponent.kind == "number" and exponent.value.is_integer()
-    return not whole or abs(exponent.value) > _LARGEST_UNROLLED_POWER
+def _chains(exprs: Sequence[Expr], work: Pass) -> list[Expr]:
+    """Inner ones first."""
+    found: dict[Expr, None] = {}
+    room = _MOST_PARTS_IN_CHAINS
+    for part in walk(exprs, stop=work.is_given):
+        if part.kind in (*LONG_CHAINS, "neighbours") and not work.is_given(part):
+            room -= len(walk([part], stop=lambda one: one in found or work.is_given(one)))
+            if room < 0 or len(found) == _MOST_CHAINS:
+                break
+            found[part] = None
+    return list(found)
 
 
-class _Sweep:
-    def __init__(self, code: Code, work: Pass) -> None:
-        self.code, self.work = code, work
+class _Loop:
+    """Over the cells of a strip. `kept` has the addresses of what earlier loops found."""
+
+    def __init__(
+        self, code: Code, work: Pass, name: str, lanes: int, first: str, kept: Mapping[Expr, str]
+    ) -> None:
+        self.code, self.work, self.name, self.kept = code, work, name, kept
+        code.lanes = lanes
         constants = code.pointer("%constants")
         self.values = {T: code.spread("%t")} | {
             expr: code.spread(code.scalar(constants, index))
             for expr, index in work.constants.items()
         }
-        self.logarithms: dict[Expr, tuple[str, str]] = {}
-        """Values that are a factor times an exponential."""
         self.gain = code.spread("%gain")
         self.keeps = code.compare("ogt", code.spread("%keep"), code.constant(0))
-        (self.cell,) = code.begin_loop("cells", "%start")
+        (self.cell,) = code.begin_loop(name, first)
+        self.place = code.value(f"sub i64 {self.cell}, {first}")
 
-    def deliver(self, expr: Expr, plane: int) -> None:
-        code = self.code
+    def close(self, end: str) -> None:
+        self.code.end_loop(self.name, self.code.lanes, end)
+
+    def value(self, expr: Expr) -> str:
         for part in walk([expr], stop=self._is_given):
             if part not in self.values:
                 self.values[part] = self._compute(part)
+        return self.values[expr]
+
+    def deliver(self, expr: Expr, plane: int) -> None:
+        code, value = self.code, self.value(expr)
         if not self.work.final:
-            code.store(self._address(plane), self.values[expr])
+            code.store(self._address(plane), value)
             return
         kept = code.constant(0)
         if plane < self.work.state_planes:
             kept = code.select(self.keeps, code.load(self._address(plane)), kept)
-        result = code.add(kept, code.multiply(self.gain, self.values[expr]))
-        code.store(self._cell_in("%target", plane), result)
+        code.store(self._cell_in("%target", plane), code.add(kept, code.multiply(self.gain, value)))
 
     def _is_given(self, expr: Expr) -> bool:
-        return expr in self.values or expr in self.work.inputs or expr.kind == "stencil"
+        return expr in self.values or expr in self.kept or self.work.is_given(expr)
 
     def _compute(self, expr: Expr) -> str:
         code = self.code
+        if expr in self.kept:
+            return code.load(code.offset(self.kept[expr], self.place))
         if expr in self.work.inputs:
             return code.load(self._address(self.work.inputs[expr]))
         if expr.kind == "number":
@@ -87,37 +135,27 @@ class _Sweep:
             centre = self._address(self.work.inputs[expr.operand])
             return self._stencil(stencil_of(expr), centre, axis_of(expr))
         args = [self.values[arg] for arg in expr.args]
-        if expr.kind == "^" and not _is_real_power(expr):
-            return whole_power(code, args[0], int(expr.args[1].value))
+        if expr.kind == "neighbours":
+            return self._neighbours(expr, args[1:])
         if expr.kind == "^":
-            return self._from_logarithm(expr, *signed_logarithm(code, *args))
-        if expr.kind == "*":
-            return self._product(expr)
+            return whole_power(code, args[0], int(expr.args[1].value))
         return VECTOR_FUNCTIONS[expr.kind](code, *args)
 
-    def _from_logarithm(self, expr: Expr, factor: str, logarithm: str) -> str:
-        self.logarithms[expr] = (factor, logarithm)
-        return self.code.multiply(factor, exp(self.code, logarithm))
+    def _neighbours(self, expr: Expr, weights: Sequence[str]) -> str:
+        code, centre = self.code, self._address(self.work.inputs[expr.operand])
+        middle, total = code.load(centre), code.constant(0)
+        for (axis, cells), weight in zip(places_of(expr), weights, strict=True):
+            drop = code.subtract(middle, self._beside(centre, axis, cells))
+            total = code.subtract(total, code.multiply(weight, drop))
+        return total
 
-    def _product(self, expr: Expr) -> str:
-        """S^p*I^q takes one exponential, not two; LLVM drops those that go unused."""
-        code, known = self.code, self.logarithms
-        factors = [known[arg][0] if arg in known else self.values[arg] for arg in expr.args]
-        logarithms = [known[arg][1] for arg in expr.args if arg in known]
-        if len(logarithms) == 2:
-            return self._from_logarithm(expr, code.multiply(*factors), code.add(*logarithms))
-        if logarithms:
-            known[expr] = (code.multiply(*factors), logarithms[0])
-        return code.multiply(*(self.values[arg] for arg in expr.args))
+    def _beside(self, centre: str, axis: int, cells: int) -> str:
+        step = self.code.value(f"mul i64 %pitch, {cells}") if axis else cells
+        return self.code.load(self.code.offset(centre, step))
 
     def _stencil(self, stencil: Stencil, centre: str, axis: int) -> str:
         """Summed as differences, so that a uniform state gives exactly zero."""
-        code = self.code
-
-        def at(cells: int) -> str:
-            step = code.value(f"mul i64 %pitch, {cells}") if axis else cells
-            return code.load(code.offset(centre, step))
-
+        code, at = self.code, partial(self._beside, centre, axis)
         middle = at(0)
         twice = code.add(middle, middle)
         total = middle if stencil.keeps_level else None

@@ -1,6 +1,7 @@
 """Generated code against NumPy's evaluation of the same expression."""
 
 import random
+import re
 
 import numpy as np
 import pytest
@@ -16,23 +17,22 @@ from solver.simulate.traits import Traits
 from tests.simulations import posed, typed
 
 
-def compiled_and_expected(text, values):
-    traits = Traits(
-        posed(
-            typed(
-                text,
-                "0.5",
-                [0, 1],
-                1,
-                parameters={"p": 3} if "p" in text.replace("exp", "").replace("step", "") else {},
-            )
-        ).problem
-    )
-    machine = Machine(traits, traits.grid((len(values),)), 1e-6, (), 1)
+def traits_of(text, domain):
+    parameters = {"p": 3} if re.search(r"\bp\b", text) else {}
+    return Traits(posed(typed(text, "0.5", domain, 1, parameters=parameters)).problem)
+
+
+def compiled(traits, values):
+    machine = Machine(traits, traits.grid(values.shape[::-1]), 1e-6, (), 1)
     machine.layout.inner(machine.register(START))[...] = values
     machine.evaluate(machine.tables.rates, START, END, 0.0)
-    found = machine.layout.inner(machine.register(END))[0, 0].copy()
-    return found, evaluate(traits.problem.equations[0], {"p": 3}, {variable("u"): values})
+    return machine.layout.inner(machine.register(END))[0].reshape(values.shape).copy()
+
+
+def compiled_and_expected(text, values):
+    traits = traits_of(text, [0, 1])
+    expected = evaluate(traits.problem.equations[0], {"p": 3}, {variable("u"): values})
+    return compiled(traits, values), expected
 
 
 @pytest.mark.parametrize("name", NAMED)
@@ -78,6 +78,22 @@ def test_random_expressions():
     for _ in range(15):
         found, expected = compiled_and_expected(f"p*u*{grow(4)}", np.linspace(0.2, 3, 24))
         np.testing.assert_allclose(found, expected, rtol=1e-12)
+
+
+def test_more_exponentials_than_get_loops_over_more_cells_than_a_strip():
+    text = " + ".join(f"exp(-{n}*u)*log({n} + u)" for n in range(1, 25))
+    values = np.linspace(0.1, 2, 2500)
+    np.testing.assert_allclose(*compiled_and_expected(text, values), rtol=1e-14)
+
+
+def test_diffusion_and_drift_merged_into_one_sum():
+    text = "u^2 - (2*dx(u) - lap(u)/4)*p + 0.5*(dy(u) - u)"
+    domain = {"x": [0, 2 * np.pi], "y": [0, 2 * np.pi], "boundary": "periodic"}
+    traits = traits_of(text, domain)
+    x, y = traits.grid((72, 64)).mesh
+    u, slope = np.sin(x + 2 * y), np.cos(x + 2 * y)
+    expected = u**2 - 3 * (2 * slope + 5 * u / 4) + 0.5 * (2 * slope - u)
+    np.testing.assert_allclose(compiled(traits, u), expected, atol=1e-6)
 
 
 def test_kernels_are_kept_on_disk_and_a_damaged_one_is_made_again(tmp_path, monkeypatch):
