@@ -29,17 +29,22 @@ def _largest(run: Run, plane: int, measure: int) -> float:
 
 
 @compiled
-def error_size(run: Run, errors: int) -> float:
-    """Also names the variable that errs most, in `run.worst`."""
+def measure(run: Run, errors: int, cells: tuple[int, int]) -> None:
+    """Take in some cells. A thread goes through its own in order."""
     for plane in range(run.planes):
         found = run.measures + 8 * ((run.thread * run.planes + plane) * MEASURES)
-        for lane in range(MEASURES):
+        for lane in range(MEASURES if cells[0] == run.start else 0):
             reals(found)[lane] = 0.0
         old = plane_in(run, register(run, START), plane)
         new = plane_in(run, register(run, END), plane)
         floor = EDGE * reals(run.scales)[plane] + _TINY
         error = plane_in(run, errors, plane)
-        call(run.measure, (error, old, new, run.inside, found, run.start, run.stop, floor))
+        call(run.measure, (error, old, new, run.inside, found, *cells, floor))
+
+
+@compiled
+def error_size(run: Run) -> float:
+    """Of what was last measured. Also names the variable that errs most, in `run.worst`."""
     wait_for_all(run)
     worst = 0.0
     for plane in range(run.planes):

@@ -13,7 +13,7 @@ from solver.simulate.engine.access import (
     sum_at,
     wait_for_all,
 )
-from solver.simulate.engine.error import error_size, update_scales
+from solver.simulate.engine.error import error_size, measure, update_scales
 from solver.simulate.engine.history import forget_old, remember_step
 from solver.simulate.engine.jit import (
     NO_SUBNORMALS,
@@ -123,6 +123,8 @@ def _take_stage(run: Run) -> None:
             sweep(run, rates.final_kernel, source, target, cells, (t, gain, stage.keep))
         for index in range(stage.first_sum, stage.first_sum + stage.sums):
             _form_sum(run, index, cells)
+        if run.stage + 1 == run.stage_count:
+            measure(run, register(run, ERROR), cells)
     run.stage += 1
 
 
@@ -143,7 +145,9 @@ def _judge(run: Run) -> int:
         run.stage = 0
         return BUSY
     run.stage, run.provisional = -1, 0
-    error = error_size(run, register(run, ERROR))
+    if run.sweep > 0:  # Its change was measured in between.
+        measure(run, register(run, ERROR), (run.start, run.stop))
+    error = error_size(run)
     allowed = run.step * max(error, 1e-30) ** (-1.0 / run.error_order)
     if error > 1 or not settled:
         run.wish = max(
@@ -173,7 +177,8 @@ def _is_settled(run: Run) -> bool:
     if run.sweep > 0:
         set_term(run, 0, last, 1.0, 1.0)
         combine(run, last, end, 0.0, 1, run.planes)
-        change = error_size(run, last)
+        measure(run, last, (run.start, run.stop))
+        change = error_size(run)
         wait_for_all(run)
         if change <= _SETTLED:
             return True

@@ -14,7 +14,8 @@ from solver.simulate.methods.method import (
     dense_output,
 )
 
-_THIRD, _FIFTH = WORK, WORK + 1
+# Registers do double duty, since a large grid goes at the speed of the memory that it touches.
+_SPARE, _THIRD, _FIFTH = END_SLOPE, ERROR, WORK
 _HERMITE_ERROR = 1 / 384
 
 
@@ -39,16 +40,16 @@ KETCHESON = Method(
     real_reach=13.9,
     imaginary_reach=4.9,
     stages=[
-        Stage(None, sums=[Sum(ERROR, slopes={START_SLOPE: 1 / 6})]),
-        _euler(ERROR, END, 1),
+        Stage(None, sums=[Sum(_SPARE, slopes={START_SLOPE: 1 / 6})]),
+        _euler(_SPARE, END, 1),
         _euler(END, _THIRD, 2),
         _euler(_THIRD, END, 3),
-        _euler(END, _FIFTH, 4, Sum(ERROR, {_FIFTH: 2 / 5})),
-        _euler(ERROR, END, 2),
-        _euler(END, ERROR, 3),
-        _euler(ERROR, END, 4),
-        _euler(END, ERROR, 5),
-        _euler(ERROR, END, 6, Sum(END, {END: 3 / 5, _FIFTH: 9 / 25})),
+        _euler(END, _FIFTH, 4, Sum(_SPARE, {_FIFTH: 2 / 5})),
+        _euler(_SPARE, END, 2),
+        _euler(END, _SPARE, 3),
+        _euler(_SPARE, END, 4),
+        _euler(END, _SPARE, 5),
+        _euler(_SPARE, END, 6, Sum(END, {END: 3 / 5, _FIFTH: 9 / 25})),
         Stage(END, END_SLOPE, 1, sums=[_ESTIMATE]),
     ],
     dense=dense_output(HERMITE_STATES, HERMITE_SLOPES),
