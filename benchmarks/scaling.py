@@ -1,15 +1,18 @@
 """How memory grows with a run's length and frames, and the cost of a step with its cells."""
 
 import time
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import psutil
 
 from benchmarks.simulator import ours
 from solver.simulate.methods.ketcheson import KETCHESON
 from tests.live import temporary_deployment
 
+ROUNDS = 20
 DELAYED = {
     "model": "sirs-delay",
     "domain": {"x": [0, 60], "y": [0, 60], "points": 96},
@@ -39,8 +42,8 @@ def _high_water_mark(process: psutil.Process) -> float:
         return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
 
 
-def seconds_per_step(points: tuple[int, ...]) -> float:
-    """Of one stepper at one spacing, so that only the number of cells differs."""
+def step_timer(points: tuple[int, ...]) -> Callable[[], float]:
+    """Seconds for a step of one stepper at one spacing, so that only the cells' number differs."""
     domain = {name: [0, cells / 4] for name, cells in zip("xy", points, strict=False)}
     initial = {"v": "0.01*(2 + cos(x + y))"}
     request = {"model": "sir-endemic-scaled", "domain": domain, "initial": initial, "t_end": 1e4}
@@ -49,12 +52,13 @@ def seconds_per_step(points: tuple[int, ...]) -> float:
     machine.use(KETCHESON)
     machine.set(wish=0.01, longest_step=0.01, review_at=2**60)
     steps = max(2, 2_000_000 // machine.layout.size)
-    times = []
-    for _ in range(7):
+
+    def seconds() -> float:
         started = time.perf_counter()
         machine.advance(steps * len(KETCHESON.stages))
-        times.append((time.perf_counter() - started) / steps)
-    return min(times)
+        return (time.perf_counter() - started) / steps
+
+    return seconds
 
 
 def main() -> None:
@@ -65,7 +69,9 @@ def main() -> None:
     lines = [(10**power,) for power in range(2, 7)]
     squares = [(side, side) for side in (51, 162, 512, 1619)]
     for grids in (lines, squares):
-        costs = [seconds_per_step(points) for points in grids]
+        timers = [step_timer(points) for points in grids]
+        # In turns, so that a change in the machine's load touches all alike.
+        costs = np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0)
         for (few, many), (cheap, dear) in zip(pairwise(grids), pairwise(costs), strict=True):
             print(f"{few} to {many} cells: a step costs {dear / cheap:.1f} times as much")
     print("(wanted: at most 13)")
