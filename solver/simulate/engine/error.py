@@ -29,11 +29,11 @@ def _largest(run: Run, plane: int, measure: int) -> float:
 
 
 @compiled
-def measure(run: Run, errors: int, cells: tuple[int, int]) -> None:
-    """Take in some cells. A thread goes through its own in order."""
+def measure(run: Run, errors: int, cells: tuple[int, int], afresh: bool) -> None:
+    """Take in some of this thread's cells."""
     for plane in range(run.planes):
         found = run.measures + 8 * ((run.thread * run.planes + plane) * MEASURES)
-        for lane in range(MEASURES if cells[0] == run.start else 0):
+        for lane in range(MEASURES if afresh else 0):
             reals(found)[lane] = 0.0
         old = plane_in(run, register(run, START), plane)
         new = plane_in(run, register(run, END), plane)

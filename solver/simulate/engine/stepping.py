@@ -36,7 +36,7 @@ _MOST_GROWTH, _MOST_SHRINKING = 5.0, 0.2
 _MOST_SWEEPS = 6
 _SETTLED = 0.1
 """Sweeps for a short delay end when they change the step by this share of the tolerance."""
-_BLOCK = 2048
+_BLOCK = 16384
 """Cells that go through a stage's kernel and sums together, while they are in cache."""
 _LARGEST_VALUE = 1e150
 
@@ -117,14 +117,18 @@ def _take_stage(run: Run) -> None:
     if stage.source >= 0:
         prepare(run, rates, source, t)
         run.evaluations += 1
-    for start in range(run.start, run.stop, _BLOCK):
+    blocks = -((run.start - run.stop) // _BLOCK)
+    # Stages go to and fro, so that each starts with what the last one left in cache.
+    backward = (run.attempts * run.stage_count + run.stage) % 2
+    for block in range(blocks):
+        start = run.start + _BLOCK * (blocks - 1 - block if backward else block)
         cells = (start, min(start + _BLOCK, run.stop))
         if stage.source >= 0:
             sweep(run, rates.final_kernel, source, target, cells, (t, gain, stage.keep))
         for index in range(stage.first_sum, stage.first_sum + stage.sums):
             _form_sum(run, index, cells)
         if run.stage + 1 == run.stage_count:
-            measure(run, register(run, ERROR), cells)
+            measure(run, register(run, ERROR), cells, block == 0)
     run.stage += 1
 
 
@@ -146,7 +150,7 @@ def _judge(run: Run) -> int:
         return BUSY
     run.stage, run.provisional = -1, 0
     if run.sweep > 0:  # Its change was measured in between.
-        measure(run, register(run, ERROR), (run.start, run.stop))
+        measure(run, register(run, ERROR), (run.start, run.stop), True)
     error = error_size(run)
     allowed = run.step * max(error, 1e-30) ** (-1.0 / run.error_order)
     if error > 1 or not settled:
@@ -177,7 +181,7 @@ def _is_settled(run: Run) -> bool:
     if run.sweep > 0:
         set_term(run, 0, last, 1.0, 1.0)
         combine(run, last, end, 0.0, 1, run.planes)
-        measure(run, last, (run.start, run.stop))
+        measure(run, last, (run.start, run.stop), True)
         change = error_size(run)
         wait_for_all(run)
         if change <= _SETTLED:
