@@ -75,8 +75,8 @@ def _tail_warnings(front: Front) -> list[str]:
     warnings = []
     if front.wake.stable is False:
         warnings.append(
-            "The state behind the front is unstable, so it gives way to waves or oscillations. "
-            "POST /v1/wavetrains computes such waves."
+            "The state behind the front is unstable, so it gives way to waves, oscillations or a "
+            "second front. POST /v1/wavetrains computes such waves."
         )
     elif not front.settled:
         warnings.append(

@@ -85,7 +85,7 @@ class Setting:
 
     def slow_decay_rate(self, speed: float) -> float | None:
         """The lesser rate of an exponential edge that travels at this speed."""
-        growth = self.growth if self.linear.envelope is None else self._linear_growth
+        growth = self._leading_growth
 
         def excess(decay_rate: float) -> float:
             return growth(decay_rate) - speed * decay_rate
@@ -98,14 +98,16 @@ class Setting:
             return high
         return float(brentq(excess, 0.0, high, xtol=1e-300, rtol=1e-13, maxiter=500))
 
-    def _linear_growth(self, decay_rate: float) -> float:
-        assert self.linear.envelope is not None
+    def _leading_growth(self, decay_rate: float) -> float:
+        """Of the strain that spreads fastest, which need not be the one that grows fastest."""
+        if self.linear.envelope is None:
+            return self.growth(decay_rate)
         with np.errstate(all="ignore"):
             return self.linear.envelope(decay_rate).rate.real
 
     def mode_shape(self, decay_rate: float) -> Array:
-        """How the variables depart from the state ahead in the mode that grows fastest."""
-        rate = self.growth(decay_rate)
+        """How the variables depart from the state ahead in the leading strain's mode."""
+        rate = self._leading_growth(decay_rate)
         rate += 1e-10 * (abs(rate) + max(map(fastest_rate, self.edge_blocks)))
         matrix = np.nan_to_num(self.linearised(self.ahead).matrix(rate, -decay_rate))
         shape = earlier = infected_flags(self.model) * 1.0

@@ -180,6 +180,16 @@ def test_an_unstable_state_behind_is_told():
     assert found.wake.state == pytest.approx([0.6 / 11])
 
 
+def test_a_fast_strain_runs_ahead_of_a_fitter_one_as_if_alone():
+    host, fast = "lap(S) + 0.1*(1 - S) - 2*S*B", "2*lap(B) + 2*S*B - B"
+    alone = front(system("B", {"S": 1}, S=host, B=fast))
+    found = front(system("A B", {"S": 1}, S=f"{host} - 3*S*A", B=fast, A="lap(A)/5 + 3*S*A - A"))
+    assert found.speed == pytest.approx(sqrt(8))
+    assert found.peaks == pytest.approx([*alone.peaks, 0], rel=1e-7)
+    assert found.wake.state == pytest.approx([0.5, 0.05, 0])
+    assert (alone.wake.stable, found.wake.stable) == (True, False)
+
+
 def test_across_a_jump_the_estimate_still_covers_the_error():
     found = front(scalar("lap(u) - u + step(u - 0.25)"))
     assert abs(found.speed / (2 / sqrt(3)) - 1) <= found.error < 0.01
