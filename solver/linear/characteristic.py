@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgebal
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from solver.errors import InputError
-from solver.linear.arrays import Parameters, Reals
+from solver.linear.arrays import Flags, Parameters, Reals
 from solver.linear.expansion import Expansion, expansion_of
 from solver.linear.factors import (
     RIGHTWARD,
@@ -140,13 +140,20 @@ class Characteristic:
         Splitting keeps equal roots of different groups simple, and a neutral root of one group
         from hiding the others.
         """
-        coupled = sum(np.abs(term.matrix) for term in self.terms) != 0
         wanted = set(self.names if containing is None else containing)
         return [
             self._block(members)
-            for members in _components(np.asarray(coupled).tobytes(), self.size)
+            for members in _components(self._coupled().tobytes(), self.size)
             if any(self.names[index] in wanted for index in members)
         ]
+
+    def sources(self, name: str) -> set[str]:
+        """The variables that affect this one, directly or through others."""
+        found = breadth_first_order(self._coupled(), self.names.index(name))[0]
+        return {self.names[index] for index in found}
+
+    def _coupled(self) -> Flags:
+        return np.asarray(sum(np.abs(term.matrix) for term in self.terms) != 0)
 
     def _block(self, members: list[int]) -> "Characteristic":
         names = tuple(self.names[index] for index in members)

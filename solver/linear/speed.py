@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import permutations
 
 import numpy as np
 
@@ -21,11 +23,15 @@ from solver.linear.factors import RIGHTWARD, Plane
 from solver.linear.growth import growth_curve
 from solver.linear.scales import fastest_rate
 from solver.linear.sensitivity import rate_sensitivities
+from solver.linear.spillover import Group, Spillover, spillover
 from solver.linear.steady import disease_free_state
 from solver.model.model import Model
 
 # An edge this many times steeper than the model's own scale stands for a jump.
 _STEEPEST = 1e7
+
+_Growth = list[tuple[Characteristic, float]]
+"""Each group of infected classes, with its growth rate, or 0 if it does not grow."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,7 @@ class _Invader:
     sharp: bool
     """The least speed is approached only as the edge becomes a jump."""
     warnings: list[str]
+    spillover: Spillover | None = None
 
     @property
     def speed(self) -> float:
@@ -75,48 +82,71 @@ def spreading_speed(
         message = 'This needs to know which variables carry infection: add "infected" to the model.'
         raise InputError(message, "model.infected")
     try:
-        invaders = _invaders(linearise(model, parameters, state, plane).blocks(model.infected))
+        characteristic = linearise(model, parameters, state, plane)
+        growth = _growth_of_groups(characteristic.blocks(model.infected))
+        invaders = [_invader(block, rate) for block, rate in growth if rate > 0 and block.moves]
+        joint = _spillovers(characteristic, growth, invaders)
     except NotDifferentiableError as error:
         cause = str(error).replace("at this state", "at the disease-free state")
         return SpreadingSpeed(reason=f"{cause} There is no linear speed; simulate the invasion.")
     except _NoSpeedError as error:
         return SpreadingSpeed(reason=str(error))
-    fastest = max(invaders, key=lambda invader: invader.speed)
+    if not invaders and not joint:
+        return SpreadingSpeed(reason=_IMMOBILE)
+    fastest = max([*invaders, *joint], key=lambda invader: invader.speed)
     warnings = list(fastest.warnings)
     if len(invaders) > 1:
         groups = "; ".join(f"{', '.join(i.block.names)} at {i.speed:.6g}" for i in invaders)
-        warnings.append(
-            f"Several groups of infected classes invade by themselves ({groups}). This is the "
-            "fastest; where one feeds another, together they can be faster still."
-        )
+        warnings.append(f"Several groups of infected classes invade by themselves ({groups}).")
     return SpreadingSpeed(
         speed=float(fastest.speed),
         decay_rate=None if fastest.sharp else float(fastest.edge.decay_rate),
         warnings=warnings,
         sensitivity=_sensitivity(model, parameters, state, plane, fastest) if sensitivity else {},
-        drifts=any(invader.block.drifts for invader in invaders),
+        drifts=any(block.drifts for block, _ in growth),
         envelope=fastest.envelope,
         strip=fastest.block.strip,
     )
 
 
-def _invaders(blocks: list[Characteristic]) -> list[_Invader]:
-    growth = [_growth_at_rest(block) for block in blocks]
-    growing = [(block, rate) for block, rate in zip(blocks, growth, strict=True) if rate > 0]
-    if not growing:
+def _growth_of_groups(blocks: list[Characteristic]) -> _Growth:
+    growth = [(block, _growth_at_rest(block)) for block in blocks]
+    if not any(rate > 0 for _, rate in growth):
         raise _NoSpeedError(
             "A small amount of infection does not grow in the disease-free state (R0 is at most "
             "1), so there is no linear speed. A large outbreak may still spread if the model is "
             "bistable: ask for a front, or simulate."
         )
-    moving = [(block, rate) for block, rate in growing if block.moves]
-    if not moving:
-        raise _NoSpeedError(
-            "The infection grows, but while it is rare it neither moves nor acts at a distance, "
-            "so there is no linear speed. Add lap or conv to an infected class; if its "
-            "diffusivity vanishes with the infection, simulate."
-        )
-    return [_invader(block, rate) for block, rate in moving]
+    return growth
+
+
+def _spillovers(whole: Characteristic, growth: _Growth, invaders: list[_Invader]) -> list[_Invader]:
+    """The growing groups that a source pulls along faster than either goes alone."""
+
+    def group(block: Characteristic, rate: float) -> Group:
+        for own in invaders:
+            if own.block is block:
+                return Group(block, own.envelope, math.inf if own.sharp else own.edge.decay_rate)
+        envelope = PrincipalRoot(block) if is_cooperative(block) else smooth_envelope(block)
+        return Group(block, envelope, math.inf if rate > 0 else 0.0)
+
+    found = []
+    for (source, own_rate), (block, rate) in permutations(growth, 2):
+        if rate > 0 and source.moves and source.names[0] in whole.sources(block.names[0]):
+            pair = group(source, own_rate), group(block, rate)
+            if joint := spillover(*pair, _typical_decay_rate(source, rate)):
+                found.append(_pulled_along(joint))
+    return found
+
+
+def _pulled_along(joint: Spillover) -> _Invader:
+    block, envelope, _ = joint.recipient
+    source, recipient = (", ".join(part.names) for part in (joint.source.block, block))
+    warning = (
+        f"This speed is that of {recipient}, which multiplies the thin tail that {source} sends "
+        f"ahead, and so outruns {source}. A real population has no such tail, and may be slower."
+    )
+    return _Invader(block, envelope, joint.edge, False, [warning], joint)
 
 
 def _growth_at_rest(block: Characteristic) -> float:
@@ -131,6 +161,11 @@ def _growth_at_rest(block: Characteristic) -> float:
     return float(rate) if rate > 1e-13 * fastest_rate(block) else 0.0
 
 
+_IMMOBILE = (
+    "The infection grows, but while it is rare it neither moves nor acts at a distance, so there "
+    "is no linear speed. Add lap or conv to an infected class; if its diffusivity vanishes with "
+    "the infection, simulate."
+)
 _ILL_POSED = (
     "The model is ill-posed: short waves of infection grow without bound, so there is no speed."
 )
@@ -221,8 +256,11 @@ def _sensitivity(
     """At a minimum over the decay rate, its own change does not matter to first order."""
     if invader.sharp:
         return dict.fromkeys(model.parameters)
-    edge = invader.edge
-    slopes = rate_sensitivities(model, parameters, state, invader.block, plane, edge[:2])
+    edge, slopes_of = invader.edge, partial(rate_sensitivities, model, parameters, state)
+    slopes = slopes_of(invader.block, plane, edge[:2])
+    if joint := invader.spillover:
+        theirs = slopes_of(joint.source.block, plane, joint.source_edge[:2])
+        slopes += joint.source_share * (theirs - slopes)
     return {
         name: slope + 0.0 if math.isfinite(slope) else None
         for name, slope in zip(model.parameters, (slopes / edge.decay_rate).tolist(), strict=True)

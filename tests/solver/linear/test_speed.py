@@ -179,3 +179,36 @@ def test_curve_is_the_speed_of_each_edge():
     curve = ask("wave-speed", "fisher-kpp", points=9).curve
     assert len(curve.speed) == 9
     assert curve.speed == approx([decay + 1 / decay for decay in curve.decay_rate])
+
+
+def spillover(feed, **parameters):
+    equations = {"u": "D*lap(u) + r*u", "v": "d*lap(v) + s*v"}
+    equations[feed[0]] += feed[1]
+    return typed(equations, "u v", **{"D": 4, "r": 0.25, "d": 0.25, "s": 4, **parameters})
+
+
+@pytest.mark.parametrize(("r", "d"), [(0.25, 0.25), (-1, 0.25), (0.25, 0), (-1, 0)])
+def test_a_mobile_source_pulls_a_fast_growing_group_along(r, d):
+    def exact(D, r, d, s):
+        decay = mpmath.sqrt((s - r) / (D - d))
+        return D * decay + r / decay
+
+    values = {"D": 4, "r": r, "d": d, "s": 4}
+    found = ask("wave-speed", spillover(("v", " + 0.1*u"), **values))
+    assert found.c_min == approx(float(exact(**values)), rel=1e-12)
+    assert "outruns u" in found.warnings[0]
+    for name, value in values.items():
+        slope = mpmath.diff(lambda z, name=name: exact(**{**values, name: z}), value)
+        assert found.sensitivity[name] == approx(float(slope), rel=1e-9)
+
+
+@pytest.mark.parametrize("feed", [("u", " + 0.1*v"), ("v", "")])
+def test_a_group_that_the_mobile_one_does_not_feed_is_not_pulled_along(feed):
+    assert ask("wave-speed", spillover(feed, s=3)).c_min == approx(2)
+
+
+def test_spillover_through_a_third_class_and_under_drift():
+    equations = {"u": "4*lap(u) - dx(u) + u/4", "e": "u - 5*e", "v": "e + 4*v"}
+    found = ask("wave-speed", typed(equations, "u e v"))
+    # The edge is where 4 l^2 + l + 1/4 = 4 to the right, and 4 l^2 - l + 1/4 = 4 to the left.
+    assert [found.c_right, found.c_left] == approx(32 / (math.sqrt(61) + np.array([-1, 1])))

@@ -9,6 +9,7 @@ from scipy.special import lambertw
 
 from solver.errors import InputError, SolverError
 from solver.waves.absence import NoWaveError
+from tests.simulations import simulated
 from tests.waves import front, scalar, system
 
 
@@ -188,6 +189,13 @@ def test_a_fast_strain_runs_ahead_of_a_fitter_one_as_if_alone():
     assert found.peaks == pytest.approx([*alone.peaks, 0], rel=1e-7)
     assert found.wake.state == pytest.approx([0.5, 0.05, 0])
     assert (alone.wake.stable, found.wake.stable) == (True, False)
+
+
+def test_spillover_has_one_speed_as_a_front_and_in_a_simulation():
+    model = system("u v", {}, u="4*lap(u) + u*(1 - u)/4", v="lap(v)/4 + (4*v + u/10)*(1 - v)")
+    request = {"domain": {"x": [0, 300]}, "initial": {"u": "exp(-x^2)"}, "t_end": 50}
+    measured = simulated({"model": model, **request})["summary"]["front"]["speed"]
+    assert [front(model).speed, measured] == pytest.approx([4.25, 4.25], rel=1e-5)
 
 
 def test_across_a_jump_the_estimate_still_covers_the_error():
