@@ -125,7 +125,7 @@ def _cushion(part: Expr, args: list[_Sides]) -> Expr:
             return ZERO if _exceeds_one(part, args) else ONE
         case "sin" | "cos" | "tan":
             return node("min", ONE, args[0][0] + args[0][1])
-        case "tanh" | "atan" | "erf" | "sinh" | "asin":
+        case "tanh" | "atan" | "erf" | "sinh" | "asin" | "expm1" | "log1p":
             return overlap if overlap is ZERO else node("min", ONE, overlap)
         case "min" | "max" | "abs":
             return overlap

@@ -58,6 +58,8 @@ ARITHMETIC = {
 NAMED = {
     "exp": _unary(np.exp, lambda a: node("exp", a)),
     "log": _unary(np.log, lambda a: ONE / a),
+    "expm1": _unary(np.expm1, lambda a: node("exp", a)),
+    "log1p": _unary(np.log1p, lambda a: ONE / (ONE + a)),
     "log10": _unary(np.log10, lambda a: number(1 / log(10)) / a),
     "sqrt": _unary(np.sqrt, lambda a: number(0.5) / node("sqrt", a)),
     "sin": _unary(np.sin, lambda a: node("cos", a)),

@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from solver.model.calculus import derivative, expand_diffuse
+from solver.model.cancellation import without_cancellation
 from solver.model.expression import (
     MEMORY_OPERATORS,
     ZERO,
@@ -216,7 +217,7 @@ def wave_equation(
             return cusps[expr.operand].softened(expr.operand, power)
         return _simplified(expr)
 
-    roots = rewrite(expand_diffuse(model.equations), simplify)
+    roots = rewrite(without_cancellation(expand_diffuse(model.equations)), simplify)
     return Expressions(roots, [variable(name) for name in model.variables])
 
 

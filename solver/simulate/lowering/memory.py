@@ -4,6 +4,7 @@ A window is a running total less its own past value. Unlike r' = u - delay(u), t
 error once it has left the window.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -70,7 +71,7 @@ class Memory:
     """The lengths of those that are running totals."""
     _totals: dict[Expr, Expr] = field(default_factory=dict)
 
-    def lower(self, exprs: list[Expr]) -> tuple[Expr, ...]:
+    def lower(self, exprs: Sequence[Expr]) -> tuple[Expr, ...]:
         return rewrite(exprs, self._lower)
 
     def _lower(self, expr: Expr) -> Expr:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from solver.errors import LimitError
+from solver.model.cancellation import without_cancellation
 from solver.model.expression import ZERO, Expr, T, variable, walk
 from solver.simulate.lowering.memory import Accumulator, Extents, Memory, earlier
 from solver.simulate.lowering.space import Discretiser, Terrain, Treatment
@@ -60,7 +61,9 @@ class Plan:
             )
         ]
         plain = Discretiser(scheme.terrain, Treatment())
-        lowered = memory.lower([*discretised, *map(plain.expression, scheme.outputs)])
+        lowered = memory.lower(
+            without_cancellation([*discretised, *map(plain.expression, scheme.outputs)])
+        )
         self.accumulators: list[Accumulator] = memory.accumulators
         self.windows = memory.windows
         self.names = (*scheme.variables, *(extra.name for extra in self.accumulators))

@@ -19,6 +19,8 @@ _LEAST_NORMAL = 2.0**-1022
 _LOG_OF_ZERO = -1e300
 """Finite, so that 0^0 comes out as 1."""
 _EXP_RANGE = (-708.0, 709.4)
+_EXP_REACH = 0.3466
+"""Of the series: ln(2)/2."""
 
 
 def _shortened(series: Sequence[float], terms: int, lower: float, upper: float) -> list[float]:
@@ -29,7 +31,7 @@ def _shortened(series: Sequence[float], terms: int, lower: float, upper: float) 
 
 
 # Both without their first term, which thus stays exact.
-_EXP_SERIES = _shortened([1 / math.factorial(n) for n in range(1, 18)], 11, -0.3466, 0.3466)
+_EXP_SERIES = _shortened([1 / math.factorial(n) for n in range(1, 18)], 11, -_EXP_REACH, _EXP_REACH)
 _ATANH_SERIES = _shortened([2 / n for n in range(3, 31, 2)], 7, 0, 0.02944)
 
 
@@ -56,6 +58,12 @@ def exp(code: Code, x: str) -> str:
     return code.select(code.compare("ogt", x, high), code.constant(math.inf), found)
 
 
+def _expm1(code: Code, x: str) -> str:
+    near = code.compare("olt", code.intrinsic("fabs", x), code.constant(_EXP_REACH))
+    series = code.multiply(x, _polynomial(code, x, _EXP_SERIES))
+    return code.select(near, series, code.subtract(exp(code, x), code.constant(1)))
+
+
 def _log_of_positive(code: Code, x: str) -> str:
     """n*ln(2) + 2*atanh((m - 1)/(m + 1)), where x = 2^n * m and m is within a factor √2 of 1."""
     bits = code.bits(x)
@@ -76,6 +84,15 @@ def log(code: Code, x: str) -> str:
     found = code.select(tiny, code.constant(-math.inf), _log_of_positive(code, x))
     found = code.select(code.compare("olt", x, code.constant(math.inf)), found, x)
     return code.select(code.compare("olt", x, code.constant(0)), code.constant(math.nan), found)
+
+
+def _log1p(code: Code, x: str) -> str:
+    """The logarithm of the rounded sum, plus what the rounding lost."""
+    one = code.constant(1)
+    total = code.add(one, x)
+    lost = code.divide(code.subtract(x, code.subtract(total, one)), total)
+    near = code.compare("olt", code.intrinsic("fabs", x), one)
+    return code.add(log(code, total), code.select(near, lost, code.constant(0)))
 
 
 def _is_whole(code: Code, x: str) -> str:
@@ -142,7 +159,7 @@ def _where(code: Code, condition: str, a: str, b: str) -> str:
     return code.select(code.compare("ogt", condition, code.constant(0)), a, b)
 
 
-LONG_CHAINS = ("exp", "log", "log10", "log_of_base")
+LONG_CHAINS = ("exp", "expm1", "log", "log1p", "log10", "log_of_base")
 LIBM = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf")
 
 VECTOR_FUNCTIONS: dict[str, Callable[..., str]] = {
@@ -154,7 +171,9 @@ VECTOR_FUNCTIONS: dict[str, Callable[..., str]] = {
     "<": partial(_flag, "olt"),
     "<=": partial(_flag, "ole"),
     "exp": exp,
+    "expm1": _expm1,
     "log": log,
+    "log1p": _log1p,
     "log_of_base": _log_of_base,
     "sign_of_power": _sign_of_power,
     "log10": lambda code, x: code.multiply(log(code, x), code.constant(1 / math.log(10))),

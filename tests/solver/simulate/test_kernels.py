@@ -47,6 +47,8 @@ def test_every_function(name):
     [
         ("exp(u)", [*np.linspace(-707, 709, 999), -800, 800, -np.inf, np.nan], 5e-16),
         ("log(u)", [*np.logspace(-307, 307, 999), 1 + 1e-9, 0, -1, np.inf, np.nan], 1e-15),
+        ("expm1(u)", [*np.logspace(-300, 2, 99), *-np.logspace(-300, 3, 99), 0, np.nan], 1e-15),
+        ("log1p(u)", [*np.logspace(-300, 300, 99), *-np.logspace(-300, 0, 99), -2, np.inf], 1e-15),
         ("u^0.4*(2*u)^0.6", [*np.logspace(-30, 30, 99), 0, np.nan], 3e-14),
         (
             "u^p + u^(p - 1) + u^(p - 3) + u^-2",

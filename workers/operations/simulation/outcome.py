@@ -9,6 +9,7 @@ import numpy as np
 from schemas import simulation as schema
 from solver.errors import EpiwaveError
 from solver.linear.factors import Plane
+from solver.linear.rarity import blind_equations
 from solver.linear.speed import spreading_speed
 from solver.model.text import to_text
 from solver.simulate.delivery import FieldFrames
@@ -36,7 +37,7 @@ def outcome_of(posed: Posed, simulation: Simulation) -> Outcome:
             for (x, y), values in zip(problem.probes, simulation.series.probes, strict=True)
         ],
         totals=_by(fields, simulation.series.totals),
-        warnings=posed.warnings + simulation.warnings,
+        warnings=[*posed.warnings, *_round_off_warnings(posed), *simulation.warnings],
     )
     arrival = delivery.trial.arrival.reshape(grid.points[::-1])
     return Outcome(
@@ -144,10 +145,29 @@ def _pattern(name: str, pattern: Pattern | None) -> schema.MeasuredPattern | Non
 
 
 def _linear_speed(posed: Posed, front: Front) -> float | None:
+    if (numbers := _uniform_parameters(posed)) is not None:
+        angle = front.axis * math.pi / 2 + (front.sign < 0) * math.pi
+        plane = Plane(posed.problem.dimensions, angle)
+        with suppress(EpiwaveError):  # The simulation stands without it.
+            return spreading_speed(posed.model, numbers, plane).speed
+    return None
+
+
+def _round_off_warnings(posed: Posed) -> list[str]:
+    if (numbers := _uniform_parameters(posed)) is not None:
+        with suppress(EpiwaveError):
+            return [
+                f"Round-off hides rare infection from the equation for {name}, so a front may be "
+                "too slow, by more than the error estimate shows. Write it without subtracting "
+                "nearly equal terms: b*(1 - exp(-I)), not b - b*exp(-I)."
+                for name in blind_equations(posed.model, numbers)
+            ]
+    return []
+
+
+def _uniform_parameters(posed: Posed) -> dict[str, float] | None:
+    """None on a landscape, where linear theory does not apply."""
     model, problem = posed.model, posed.problem
     if problem.equations == model.equations and problem.numbers.keys() >= set(model.parameters):
-        angle = front.axis * math.pi / 2 + (front.sign < 0) * math.pi
-        numbers = {name: problem.numbers[name] for name in model.parameters}
-        with suppress(EpiwaveError):  # The simulation stands without it.
-            return spreading_speed(model, numbers, Plane(problem.dimensions, angle)).speed
+        return {name: problem.numbers[name] for name in model.parameters}
     return None
