@@ -14,7 +14,7 @@ from solver.simulate.problem import Problem
 _SAMPLES = 1 << 21
 _MOST_PARTS = 32
 _CLOSER_LOOKS, _CLOSER_SAMPLES = 128, 1 << 17
-_MASK_PARTS = 8
+_MASK_PARTS, _MASK_SAMPLES = (8, 512), 1 << 17
 
 
 def at_centres(problem: Problem, expr: Expr, grid: Grid, t: float = 0.0) -> Reals:
@@ -123,11 +123,12 @@ def open_cells(problem: Problem, grid: Grid) -> Flags | None:
         return None
     found = ~(at_centres(problem, problem.mask, grid) > 0)
     blocked = np.zeros(grid.shape, bool)
+    parts = int(np.clip(_MASK_SAMPLES // grid.cells, *_MASK_PARTS))
     for index, axis in enumerate(grid.axes):
-        for part in range(1, _MASK_PARTS):
+        beyond = np.take(found, axis.fold(np.arange(axis.cells) + 1), -1 - index)
+        for part in range(1, parts):
             mesh: list[Any] = list(grid.mesh)
-            moved = mesh[index] + axis.spacing * part / _MASK_PARTS
+            moved = mesh[index] + axis.spacing * part / parts
             mesh[index] = np.where(moved < axis.upper, moved, mesh[index])
-            beyond = np.take(found, axis.fold(np.arange(axis.cells) + 1), -1 - index)
             blocked |= beyond & (value_at(problem, problem.mask, mesh[0], mesh[1]) > 0)
     return found & ~blocked

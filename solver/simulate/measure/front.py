@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.simulate.arrays import Reals
+from solver.simulate.arrays import Integers, Reals
 from solver.simulate.delivery import Delivery
 from solver.simulate.grid import Axis
 from solver.simulate.interpolation import neighbours
@@ -14,6 +14,8 @@ DIRECTIONS = {(0, 1): "right", (0, -1): "left", (1, 1): "up", (1, -1): "down"}
 _EDGE = 0.01
 """A front feels the boundary once this share of its level has come within two cells of it."""
 _FEWEST_POSITIONS = 7
+_LEAP = 5
+"""A stride this many times those before and after it is not one front's."""
 _SUBDIVISIONS = 16
 
 
@@ -122,12 +124,25 @@ class _Ray:
             end = self.meets_wall or len(lines)
             # An outbreak may sink below the level for a while before it takes off.
             start = int(np.flatnonzero(~present[:end]).max(initial=-1)) + 1
-            self.followed = free[(free >= start) & (free < end)]
+            self.followed = self._without_leaps(free[(free >= start) & (free < end)])
+
+    def _without_leaps(self, checks: Integers) -> Integers:
+        """The longest span in which no separate outbreak takes over the lead, or gives it up."""
+        if len(checks) < _FEWEST_POSITIONS:
+            return checks
+        strides = abs(np.diff(self._last_cells(checks)))
+        padded = np.pad(strides, 1)
+        leaps = strides > _LEAP * (1 + np.maximum(padded[:-2], padded[2:]))
+        return max(reversed(np.split(checks, np.flatnonzero(leaps) + 1)), key=len)
+
+    def _last_cells(self, checks: Integers) -> Integers:
+        reached = self.lines[checks, ::-1] >= self.level
+        return np.asarray(self.line.cells - 1 - reached.argmax(axis=1))
 
     def crossings(self) -> tuple[Reals, Reals]:
         """Positions, and how steeply the variable falls there."""
         values, line = self.lines[self.followed], self.line
-        behind = line.cells - 1 - (values[:, ::-1] >= self.level).argmax(axis=1)
+        behind = self._last_cells(self.followed)
         places = behind[:, np.newaxis] + np.linspace(0, 1, _SUBDIVISIONS + 1)
         cells, weights = neighbours(Axis(-0.5, line.cells - 0.5, line.cells), places.ravel())
         near = np.take_along_axis(values, cells.reshape(len(values), -1), axis=1)

@@ -26,6 +26,7 @@ _FEWEST_VARYING = 24
 _MOST_BY_RATES = {1: 4000, 2: 200}
 """A first guess from the rates may be far too fine, so it is capped; refinement may go on."""
 _SCAN = {1: 1 << 14, 2: 1 << 11}
+_SURVEY = 512
 _EDGE_ERROR = 7e-4
 """A pulled front errs by this, times (cell/decay length)^8, for each e-fold of growth."""
 _LARGEST_MULTIPLE = 400
@@ -141,12 +142,13 @@ def _along(problem: Problem, expr: Expr, axis: int, across: Reals) -> Callable[[
 
 
 def _lines(problem: Problem, expr: Expr, axis: int) -> Reals:
-    """Fine samples along the axis, on a few lines that include the most varied one."""
+    """Fine samples along the axis, on a few lines that include the most varied and the roughest."""
     across = np.zeros(1)
     if problem.dimensions == 2:
-        across = Axis(*problem.extent[1 - axis], 256).centres
-        survey = _along(problem, expr, axis, across)(Axis(*problem.extent[axis], 256).centres)
-        across = across[[np.ptp(np.nan_to_num(survey), axis=1).argmax(), 37, 131, 211]]
+        across, places = (Axis(*problem.extent[n], _SURVEY).centres for n in (1 - axis, axis))
+        survey = np.nan_to_num(_along(problem, expr, axis, across)(places), posinf=0, neginf=0)
+        marks = np.ptp(survey, axis=1), abs(np.diff(survey, 4)).max(axis=1)
+        across = across[[*(mark.argmax() for mark in marks), 75, 263, 423]]
     places = Axis(*problem.extent[axis], _SCAN[problem.dimensions]).centres
     return np.nan_to_num(_along(problem, expr, axis, across)(places), posinf=0, neginf=0)
 

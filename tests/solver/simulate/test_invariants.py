@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.simulations import simulated, typed
+from solver.simulate.refinement.resolution import Ladder
+from solver.simulate.traits import Traits
+from tests.simulations import posed, simulated, typed
 
 SQUARE = {"x": [-6, 6], "y": [-5, 5], "points": [40, 36]}
 ISLANDS = "(x^2 + y^2 < 2) + (abs(x - 4) < 0.3)*(y > 1)"
@@ -43,6 +45,18 @@ def test_nothing_crosses_masked_ground(spread, mask):
     last = result["fields"]["u"][-1]
     assert last[result["x"] < 9].max() > 0.9
     assert not last[result["x"] > 11].any()
+
+
+def test_a_fence_far_thinner_than_a_cell_holds():
+    domain = {"x": [0, 200], "mask": "abs(x - 10.37) < 0.01"}
+    result = simulated(typed("lap(u) + u*(1 - u)", "step(3 - x)", domain, 15, tolerance=0.1))
+    assert not result["fields"]["u"][-1][result["x"] > 11].any()
+
+
+def test_a_narrow_seed_beside_a_broad_one_is_seen():
+    initial = "exp(-x^2 - y^2) + exp(-((x - 30.3)^2 + (y - 30.1)^2)/0.001)"
+    request = typed("lap(u)", initial, {"x": [0, 40], "y": [0, 40]}, 1, tolerance=1e-3)
+    assert min(Ladder(Traits(posed(request).problem)).first()) > 400
 
 
 @pytest.mark.parametrize("model", ["sir-endemic-scaled", "sirs-contact", "sir-delay-outbreak"])

@@ -23,6 +23,12 @@ def test_a_pulled_front_is_extrapolated_to_its_speed():
     assert result["summary"]["pattern"] is None
 
 
+def test_a_second_outbreak_ahead_is_not_taken_for_a_fast_front():
+    initial = "exp(-x^2) + 1e-14*exp(-(x - 150)^2)"
+    front = simulated(typed(FISHER, initial, [0, 300], 45, ["u"]))["summary"]["front"]
+    assert front["speed"] == pytest.approx(2, rel=0.01)
+
+
 def test_a_pushed_front_is_measured_and_not_taken_from_theory():
     request = typed("lap(u) + u*(1 - u)*(1 + 4*u)", "exp(-x^2/4)", [-200, 0], 80, ["u"])
     front = simulated(request)["summary"]["front"]
