@@ -1,13 +1,15 @@
 """What a sweep costs beyond its points, and what a second worker gains."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from tests.live import Client, eventually, temporary_deployment
 from workers.kinds import ANALYSES
 from workers.settings import Limits
 
-REPEATS = 2
+REPEATS = 4
 
 SPEEDS: dict[str, Any] = {
     "task": "wave-speed",
@@ -49,25 +51,28 @@ def loop_seconds(points: list[dict[str, Any]]) -> float:
     return seconds
 
 
-def best_simulation_seconds(client: Client) -> float:
-    """The first sweep also loads the kernels, and is not counted."""
-    return min([sweep_seconds(client, SIMULATIONS)[0] for _ in range(1 + REPEATS)][1:])
-
-
-def main() -> None:
+@contextmanager
+def service_with(workers: int) -> Iterator[Client]:
     with temporary_deployment(threads=1) as deployment:
         deployment.redis()
         client = deployment.client(deployment.api())
-        deployment.worker()
-        one_worker = best_simulation_seconds(client)
+        for _ in range(workers):
+            deployment.worker()
+        eventually(lambda: client.metric("epiwave_workers") == workers)
+        yield client
+
+
+def main() -> None:
+    """Each pair takes turns, so that a change in the machine's load touches both alike."""
+    with service_with(1) as one, service_with(2) as two:
+        turns = [[sweep_seconds(c, SIMULATIONS)[0] for c in (one, two)] for _ in range(1 + REPEATS)]
+        # The first turn also loads the kernels.
+        one_worker, two_workers = map(min, zip(*turns[1:], strict=True))
         swept, looped = [], []
         for _ in range(REPEATS):
-            seconds, result = sweep_seconds(client, SPEEDS)
+            seconds, result = sweep_seconds(one, SPEEDS)
             swept.append(seconds)
             looped.append(loop_seconds(result["points"]))
-        deployment.worker()
-        eventually(lambda: client.metric("epiwave_workers") == 2)
-        two_workers = best_simulation_seconds(client)
     print(f"10,000 wave speeds, plain loop        {min(looped):6.2f} s")
     print(f"10,000 wave speeds, sweep on 1 worker {min(swept):6.2f} s", end="")
     print(f"  {min(swept) / min(looped):.2f} times the loop (target: at most 1.5)")

@@ -94,10 +94,9 @@ def outbreak_against_dde() -> None:
     from benchmarks.simulator import dde_peer
 
     mine, error = _line_contest(OUTBREAK, 1e-2, 110)
-    cells = int(mine.settings.split()[0])
     ladders = [
         [(f"{n} cells, rtol {s:.0e}", partial(dde_peer.outbreak, n, s)) for s in TOLERANCES[:10]]
-        for n in (cells, round(1.15 * cells))
+        for n in _grids(110)[:4]
     ]
     report(
         "1D delayed outbreak, error 1e-2", "JiTCDDE", mine, cheapest(ladders, error, 1e-2), "100"
