@@ -9,7 +9,7 @@ from tests.live import Client, eventually, temporary_deployment
 from workers.kinds import ANALYSES
 from workers.settings import Limits
 
-REPEATS = 4
+REPEATS = 3
 
 SPEEDS: dict[str, Any] = {
     "task": "wave-speed",
@@ -22,7 +22,7 @@ SPEEDS: dict[str, Any] = {
 SIMULATIONS: dict[str, Any] = {
     "task": "simulation",
     "request": {"model": "sir-endemic-scaled", "tolerance": 1e-5},
-    "vary": {"R0": {"start": 2.9, "stop": 3.1, "count": 40}},
+    "vary": {"R0": {"start": 2.9, "stop": 3.1, "count": 120}},
 }
 
 
@@ -76,8 +76,8 @@ def main() -> None:
     print(f"10,000 wave speeds, plain loop        {min(looped):6.2f} s")
     print(f"10,000 wave speeds, sweep on 1 worker {min(swept):6.2f} s", end="")
     print(f"  {min(swept) / min(looped):.2f} times the loop (target: at most 1.5)")
-    print(f"40 simulations, sweep on 1 worker     {one_worker:6.2f} s")
-    print(f"40 simulations, sweep on 2 workers    {two_workers:6.2f} s", end="")
+    print(f"120 simulations, sweep on 1 worker    {one_worker:6.2f} s")
+    print(f"120 simulations, sweep on 2 workers   {two_workers:6.2f} s", end="")
     print(f"  {one_worker / two_workers:.2f} times faster (target: at least 1.7)")
 
 
