@@ -56,9 +56,12 @@ def refine(profile: Profile, unknowns: Unknowns, tolerance: float) -> Refined:
         best = replace(best, error=3 * best.error)
     if best is None or not best.error < max(_WORST_ERROR, tolerance):
         gap = "did not converge" if best is None else f"differed from it by {best.error:.2g}"
+        cause = "The front may have a corner or a jump"
+        if len(profile.invasion.infected) > 1:
+            cause += ", or the infected classes may each have a speed of their own"
         raise SolverError(
             f"A front was found on {profile.size:,} nodes, but a solve on a finer grid {gap}. "
-            "The front may have a corner or a jump; simulate it."
+            f"{cause}; simulate it."
         )
     return best
 

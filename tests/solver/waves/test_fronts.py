@@ -198,6 +198,18 @@ def test_spillover_has_one_speed_as_a_front_and_in_a_simulation():
     assert [front(model).speed, measured] == pytest.approx([4.25, 4.25], rel=1e-5)
 
 
+def test_strains_that_travel_apart_are_not_given_as_one_front():
+    model = system(
+        "u v", {}, u="4*lap(u) + u*(1 - u - v/2)", v="lap(v)/4 + v*(3 - u/2 - 2*v) + u/100"
+    )
+    request = {"domain": {"x": [0, 250]}, "initial": {"u": "exp(-x^2)"}, "t_end": 40}
+    run = simulated({"model": model, "frames": 3, **request})
+    u, v = ([run["x"][row > 0.1].max() for row in run["fields"][name][1:]] for name in "uv")
+    assert np.diff(v) > 1.5 * np.diff(u)
+    with pytest.raises(SolverError, match="a speed of their own; simulate it"):
+        front(model)
+
+
 def test_across_a_jump_the_estimate_still_covers_the_error():
     found = front(scalar("lap(u) - u + step(u - 0.25)"))
     assert abs(found.speed / (2 / sqrt(3)) - 1) <= found.error < 0.01
