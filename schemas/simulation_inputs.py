@@ -81,13 +81,13 @@ CellValues = Annotated[
 
 
 class Raster(Request):
-    """Values at the centres of equal cells that cover the domain."""
+    """The means of equal cells that cover the domain."""
 
     values: CellValues
     """One row along x, or a list of rows from the lowest y to the highest."""
     interpolation: Literal["nearest", "linear", "smooth"] | None = None
-    """How it is read between centres: `smooth` for initial states and `linear` for parameters,
-    unless given."""
+    """How it is read between centres. Unless given, it is `smooth` if the values vary smoothly
+    from cell to cell, and otherwise `nearest`."""
 
 
 class Noise(Request):
@@ -146,6 +146,16 @@ Points = Annotated[
 Interval = Annotated[list[Number], Field(min_length=2, max_length=2)]
 
 
+class Barrier(Request):
+    """A fence or a river with no width, which slows whatever moves across it."""
+
+    along: Expression
+    """An expression in x and y that is zero on the barrier, such as `x^2 + y^2 - 100`."""
+    permeability: Expression
+    """The flux across it for each unit by which a variable jumps there: a speed. It may be an
+    expression in x, y and t, and 0 closes the barrier."""
+
+
 class Domain(Request):
     """A line, or with `y` a rectangle."""
 
@@ -159,6 +169,7 @@ class Domain(Request):
     variable, or by one and then the other. `default` covers what is not named."""
     mask: Mask | None = None
     """Ground that nothing enters or crosses: where this expression or array is positive."""
+    barriers: list[Barrier] = Field(default_factory=list, max_length=100)
 
 
 class Probe(Request):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solver.arrays import Flags, Integers, Reals
+from solver.arrays import Complexes, Flags, Integers, Reals
 from solver.simulate.grid import Axis, Grid
 
 WIDTH = 8
@@ -78,6 +78,16 @@ def apply_along(matrix: Any, values: Reals, axis: int) -> Reals:
     return np.asarray(np.moveaxis(found.reshape(-1, *moved.shape[1:]), 0, -1 - axis))
 
 
+def roughness(lines: Reals, stride: int = 1) -> float:
+    """About the error of interpolating midway between samples that are `stride` apart.
+
+    For eight points that is 35/32768, or a thousandth, of their eighth difference.
+    """
+    for _ in range(8):
+        lines = lines[..., stride:] - lines[..., :-stride]
+    return 1e-3 * float(np.nanmax(abs(lines), initial=0.0))
+
+
 class Reader:
     """Reads arrays on a grid at other places. Beside masked ground it uses fewer cells."""
 
@@ -107,6 +117,19 @@ class Reader:
         values = np.where(self._open, values, 0.0)
         near = self._apply(self._narrow, values) / self._share
         return np.where(self._touches, near, self._apply(self._wide, values))
+
+    @property
+    def places(self) -> Complexes:
+        """As x + iy, in the shape of what is read. A line lies at y = 1/2."""
+        x, y = (*self._places, np.full(1, 0.5))[:2]
+        return np.asarray(x + 1j * (y[:, np.newaxis] if self._mesh else y))
+
+    def reaches(self, cells: Flags) -> Flags:
+        """Whether the wide formula at each place spans one of these cells."""
+        spans = [matrix.copy() for matrix in self._wide]
+        for matrix in spans:
+            matrix.data[:] = 1
+        return self._apply(spans, cells.astype(float)) > 0
 
     def _matrices(self, width: int) -> list[Any]:
         axes = self._grid.axes if width == WIDTH else [_mirrored(axis) for axis in self._grid.axes]

@@ -71,10 +71,10 @@ def _routine_code(plan: Plan, routine: Routine) -> Iterator[Code]:
         yield code(None, [(part, plan.slots[part]) for part in routine.boundary_values])
     *early, last = routine.phases
     for index, phase in enumerate(early):
-        ready += phase.contacts
+        ready += phase.sums
         yield code(index, [(part, plan.slots[part]) for part in phase.computed])
         ready += phase.computed
-    ready += last.contacts
+    ready += last.sums
     yield code(len(early), [(part, n) for n, part in enumerate(routine.results)], True)
 
 

@@ -11,6 +11,7 @@ from solver.simulate.discretize.contact import contact_bytes
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import plan_on
+from solver.simulate.discretize.stencils import SECOND_DERIVATIVE_SYMBOL
 from solver.simulate.grid import Grid
 from solver.simulate.problem.formulas import constant, most_alive
 from solver.simulate.problem.problem import Problem
@@ -26,8 +27,6 @@ from solver.simulate.steppers.contract import DEGREE, REGISTERS
 from solver.simulate.steppers.ketcheson import KETCHESON
 from solver.simulate.survey.survey import Survey
 
-_SECOND_DERIVATIVE_SYMBOL = 6.5
-"""The size of the wide second derivative on the shortest wave, per cell squared."""
 _STEPS_PER_FOLD = 8
 """Of growth: about what error control takes at the default tolerance."""
 _CELLS_LIMIT_ARRAYS = 80
@@ -74,7 +73,7 @@ def require_within_limits(survey: Survey, points: tuple[int, ...]) -> Size:
         excess = f"On {cells:,} cells the delays need about {past:,} bytes"
         raise LimitError("history_bytes", limits.history_bytes, excess, where)
     require_small_kernels(problem, plan, grid, survey.step_tolerance)
-    contacts = sum(len(phase.contacts) for phase in plan.rates.phases)
+    contacts = len(plan.contacts)
     seconds = 1e-9 * problem.t_end / step * evaluations * cells * (len(plan.slots) + 8 * contacts)
     array = 8 * Layout(grid, plan.ghosts).stride
     return Size(
@@ -108,7 +107,7 @@ def _step(survey: Survey, spacings: list[float]) -> tuple[float, float]:
     """A likely step, and the evaluations in it."""
     radius = max(
         sum(
-            _SECOND_DERIVATIVE_SYMBOL * transport.most_diffusivity / h**2 + 5 * transport.drift / h
+            SECOND_DERIVATIVE_SYMBOL * transport.most_diffusivity / h**2 + 5 * transport.drift / h
             for transport, h in zip(transports, spacings, strict=True)
         )
         for transports in survey.transport

@@ -6,6 +6,7 @@ estimate, as in Roache's grid convergence index; see NASA's "Examining Spatial (
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -13,10 +14,10 @@ from itertools import product
 import numpy as np
 
 from solver.arrays import Integers, Reals
-from solver.simulate.convergence.grids import RATIO, roughness
+from solver.simulate.convergence.grids import RATIO
 from solver.simulate.convergence.runs import Run
 from solver.simulate.convergence.study import ConvergenceStudy
-from solver.simulate.interpolation import Reader
+from solver.simulate.interpolation import roughness
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.schedule import Schedule
 from solver.simulate.survey.survey import Survey
@@ -35,9 +36,9 @@ def field_scales(run: Run, schedule: Schedule) -> Reals:
     return np.asarray(abs(run.ranges[schedule.checks]).max(axis=(0, 2)))
 
 
-def probe_reader(problem: Problem, run: Run) -> Reader:
+def probe_reader(problem: Problem, run: Run) -> Callable[[Reals], Reals]:
     places = np.array(problem.probes).reshape(-1, 2).T
-    return Reader(run.grid, run.open_cells, list(places[: problem.dimensions]), mesh=False)
+    return run.reader(list(places[: problem.dimensions]), mesh=False)
 
 
 def differences(survey: Survey, one: Run, other: Run, indices: Integers) -> Reals:
@@ -62,12 +63,12 @@ def differences(survey: Survey, one: Run, other: Run, indices: Integers) -> Real
     return largest
 
 
-def _readers(survey: Survey, coarse: Run, fine: Run) -> list[Reader]:
-    """Reading across a coast, or across the kink at a jump in the landscape, would err more than
-    either run does, so each side is tried too."""
+def _readers(survey: Survey, coarse: Run, fine: Run) -> list[Callable[[Reals], Reals]]:
+    """Reading across a jump or a kink that is not located would err more than either run does,
+    so each side is tried too."""
     centres = [axis.centres for axis in coarse.grid.axes]
     sides = list(product((-1, 1), repeat=len(centres))) if survey.is_kinked else []
-    return [Reader(fine.grid, fine.open_cells, centres, True, lean) for lean in [(0, 0), *sides]]
+    return [fine.reader(centres, True, lean) for lean in [(0, 0), *sides]]
 
 
 def relative(amounts: Reals, scales: Reals) -> Reals:

@@ -11,6 +11,7 @@ from solver.arrays import Reals
 from solver.model.expression import Expr, walk
 from solver.model.operators import is_contact
 from solver.simulate.grid import FEWEST_CELLS, Axis
+from solver.simulate.interpolation import roughness
 from solver.simulate.problem.formulas import constant, depends_on, is_rough, switch_points, value_at
 from solver.simulate.problem.problem import Problem
 from solver.simulate.survey.survey import TIGHTEST_STEPS, Survey
@@ -146,16 +147,6 @@ def _lines(problem: Problem, expr: Expr, axis: int) -> Reals:
         across = across[[*(mark.argmax() for mark in marks), 75, 263, 423]]
     places = Axis(*problem.extent[axis], _SCAN[problem.dimensions]).centres
     return np.nan_to_num(_along(problem, expr, axis, across)(places), posinf=0, neginf=0)
-
-
-def roughness(lines: Reals, stride: int = 1) -> float:
-    """About the error of interpolating midway between samples that are `stride` apart.
-
-    For eight points that is 35/32768, or a thousandth, of their eighth difference.
-    """
-    for _ in range(8):
-        lines = lines[..., stride:] - lines[..., :-stride]
-    return 1e-3 * float(np.nanmax(abs(lines), initial=0.0))
 
 
 def _smooth_cells(lines: Reals, tolerance: float) -> float:

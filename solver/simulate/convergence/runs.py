@@ -4,6 +4,7 @@ Which runs are made follows from their results alone. A resumed simulation there
 same ones, and finds those that are done.
 """
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict, dataclass
 
@@ -14,10 +15,13 @@ from solver.errors import EpiwaveError
 from solver.heartbeat import heartbeat
 from solver.simulate.convergence.checkpoints import Host, RunFiles, remove_foreign
 from solver.simulate.convergence.samples import Samples
+from solver.simulate.discretize.cut_cells.cells import CutCells
+from solver.simulate.discretize.cut_cells.reading import SidedReader
 from solver.simulate.discretize.discretization import Discretization, RunSettings
 from solver.simulate.engine.integrator import Integrator, Statistics
 from solver.simulate.engine.snapshot import Snapshot
 from solver.simulate.grid import Grid
+from solver.simulate.interpolation import Reader
 from solver.simulate.survey.survey import Survey
 
 
@@ -28,11 +32,20 @@ class Run:
     settings: RunSettings
     grid: Grid
     open_cells: Flags | None
+    cut: CutCells | None
     samples: Samples
     ranges: Reals
     """Indexed [sample, field, least or largest]."""
     arrival: Reals
     statistics: Statistics
+
+    def reader(
+        self, places: list[Reals], mesh: bool, leans: tuple[int, ...] = (0, 0)
+    ) -> Callable[[Reals], Reals]:
+        """As `Reader` takes them."""
+        if self.cut is None:
+            return Reader(self.grid, self.open_cells, places, mesh, leans)
+        return SidedReader(self.cut, Reader(self.grid, None, places, mesh, leans))
 
     def snapshot(self) -> Snapshot:
         arrays = {"ranges": self.ranges, "arrival": self.arrival}
@@ -54,7 +67,7 @@ class Runner:
         files = RunFiles(self._host.workspace, len(self.made), settings, shape)
 
         def finished(ranges: Reals, arrival: Reals, statistics: Statistics) -> Run:
-            ground = (system.grid, system.layout.open_cells)
+            ground = (system.grid, system.layout.open_cells, system.cut)
             return Run(settings, *ground, files.samples, ranges, arrival, statistics)
 
         def restored(done: Snapshot) -> Run:

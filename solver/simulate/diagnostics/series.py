@@ -33,6 +33,8 @@ def measure_series(solution: Solution) -> Series:
         probes.append(reader(values) if reader else np.zeros((*values.shape[:2], 0)))
         if run.open_cells is not None:
             values[..., ~run.open_cells] = 0
+        if run.cut:
+            values *= run.cut.weights
         totals.append((values @ along_x) @ along_y)
     at_probes = np.concatenate(probes).T
     for index, (x, y) in enumerate(problem.probes):
@@ -54,6 +56,15 @@ def _weights(solution: Solution, index: int) -> Reals:
         conserving = any(
             sides[side].type in ("no-flux", "periodic") for sides in solution.problem.boundary
         )
-        if not conserving and solution.run.open_cells is None:
+        if not conserving and _is_clear(solution, side):
             view[:3] *= _WALL_WEIGHTS
     return weights
+
+
+def _is_clear(solution: Solution, side: int) -> bool:
+    """Whether the cells along a wall are all whole."""
+    run = solution.run
+    rough = np.zeros(run.grid.shape, bool) if run.open_cells is None else ~run.open_cells
+    if run.cut:
+        rough |= run.cut.mixed.reshape(rough.shape)
+    return not np.moveaxis(rough, -1 - side // 2, 0)[:: -1 if side % 2 else 1][:3].any()

@@ -6,6 +6,7 @@ from solver.arrays import Flags, Reals
 from solver.model.expression import ONE, Expr, walk
 from solver.simulate.grid import Axis, Grid
 from solver.simulate.interpolation import apply_along, reading_matrix
+from solver.simulate.problem.edges import find_edges, jumps_in
 from solver.simulate.problem.formulas import at_centres, depends_on, is_jump, is_rough, value_at
 from solver.simulate.problem.problem import Problem
 
@@ -57,6 +58,16 @@ def _cell_means(values: Reals, grid: Grid) -> Reals:
 
 def cell_means(problem: Problem, expr: Expr, grid: Grid) -> Reals:
     return _cell_means(_finely(problem, expr, grid)[0], grid)
+
+
+def on_grid(problem: Problem, expr: Expr, grid: Grid, diffuses: bool) -> Reals:
+    """An initial state, as a run starts from it."""
+    edges, jumps = find_edges(problem), jumps_in(problem, expr)
+    if edges and jumps and jumps <= edges.jumps:
+        return at_centres(problem, expr, grid)
+    if diffuses and problem.mask is None and not problem.barriers:
+        return projected(problem, expr, grid)
+    return at_centres(problem, expr, grid)
 
 
 def projected(problem: Problem, expr: Expr, grid: Grid, t: float = 0.0) -> Reals:

@@ -13,15 +13,22 @@ from solver.errors import SolverError
 from solver.model.expression import Expr, walk
 from solver.model.operators import kernel_of
 from solver.simulate.discretize.breakpoints import breakpoints
-from solver.simulate.discretize.cell_averages import projected
+from solver.simulate.discretize.cell_averages import on_grid
 from solver.simulate.discretize.contact import contact_terms
+from solver.simulate.discretize.cut_cells.operators import EdgeOperator
+from solver.simulate.discretize.edge_operators import edge_operator, edge_operators
 from solver.simulate.discretize.fixed_arrays import Ground, fixed_array
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import grid_numbers, plan_on
 from solver.simulate.discretize.walls import ghost_rule
 from solver.simulate.grid import Grid
-from solver.simulate.problem.formulas import at_centres, changes_in_time, constant, values_at
+from solver.simulate.problem.formulas import (
+    at_centres,
+    changes_in_time,
+    constant,
+    values_at,
+)
 from solver.simulate.problem.ground import open_cells
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
@@ -73,9 +80,14 @@ class Discretization:
         followed = problem.infected or settings.populations
         self.follows_edge = [name in followed for name in plan.names]
         """For each of the plan's names, whether its small values matter."""
+        edges = edge_operators(problem, plan, self.layout)
+        self.cut = edges.cut if edges else None
+        blocked = ~self.layout.inside
+        if self.cut:
+            blocked = blocked | self.cut.volumes.fenced.reshape(grid.shape)
         self.ghost_rules = {
-            part: tuple(ghost_rule(survey, plan, grid, part, side) for side in survey.sides)
-            for part in (*plan.bordered, *plan.contacts)
+            part: tuple(ghost_rule(survey, plan, grid, part, n, blocked) for n in survey.sides)
+            for part in (*plan.bordered, *plan.sums)
         }
         """By side."""
         self.lags = {part: constant(problem, part.operand) for part in plan.lagged}
@@ -89,7 +101,7 @@ class Discretization:
             min((constant(problem, length) for length in plan.windows), default=math.inf),
         )
         continued = tuple(filter(survey.is_extrapolated, survey.sides))
-        self._ground = Ground(self.layout, plan.scheme.terrain.jumps, continued)
+        self._ground = Ground(self.layout, plan.scheme.terrain.jumps, continued, edges)
         self._diffuses = [all(one.most_diffusivity for one in row) for row in survey.transport]
         self._given, self._grid_numbers = problem, grid_numbers(survey, grid, settings.populations)
 
@@ -120,6 +132,10 @@ class Discretization:
         """For one of `plan.contacts`: in each term, centred weights along each axis."""
         return _contact_terms(self._problem, part, self.grid, self.settings.step_tolerance)
 
+    def edge_operator(self, part: Expr) -> EdgeOperator:
+        """For one of `plan.sums` that is no contact kernel."""
+        return edge_operator(self._problem, part, self._ground)
+
     def given_initial(self, index: int) -> Reals:
         """A variable's initial state at the centres of the cells."""
         return at_centres(self._problem, self._problem.initial[index], self.grid)
@@ -127,8 +143,7 @@ class Discretization:
     def initial(self, index: int) -> Reals:
         """The same as a run starts from it: smoothed to the grid, if it is rough and diffuses."""
         problem = self._problem
-        smoothed = problem.mask is None and self._diffuses[index]
-        values = (projected if smoothed else at_centres)(problem, problem.initial[index], self.grid)
+        values = on_grid(problem, problem.initial[index], self.grid, self._diffuses[index])
         if not np.isfinite(values[self.layout.inside]).all():
             name = problem.variables[index]
             raise SolverError(f"The initial state of {name} is not a finite number everywhere.")

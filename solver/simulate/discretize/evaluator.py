@@ -13,9 +13,12 @@ from solver.arrays import Flags, Reals
 from solver.model.expression import Expr, T, walk
 from solver.model.operators import is_contact
 from solver.simulate.discretize.discretization import Discretization
+from solver.simulate.discretize.edge_terms import arrays_read
 from solver.simulate.discretize.fixed_arrays import operate
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.walls import GhostRule
+
+_OPAQUE = ("lagged", "edge")
 
 Lagged = Callable[[str, float], Reals]
 """From a name and a time to its padded rows and columns."""
@@ -37,7 +40,7 @@ def evaluate_plainly(
     values: dict[Expr, Any] = {T: t} | {part: system.fixed_array(part) for part in plan.fixed}
 
     def value(root: Expr) -> Any:
-        for part in walk([root], stop=lambda part: part in values or part.kind == "lagged"):
+        for part in walk([root], stop=lambda part: part in values or part.kind in _OPAQUE):
             if part not in values:
                 values[part] = with_ghosts(part, compute(part))
         return np.broadcast_to(values[root], (layout.rows, layout.pitch))
@@ -50,6 +53,9 @@ def evaluate_plainly(
             return lagged(part.name, t - system.lags[part])
         if is_contact(part):
             return _convolved(value(part.operand), system.contact_terms(part), layout)
+        if part.kind == "edge":
+            operand, *inputs = (value(one).ravel() for one in arrays_read(part))
+            return system.edge_operator(part).apply(operand, inputs).reshape(layout.rows, -1)
         if not part.args:
             return np.float64(system.number(part))
         args = [values[arg] for arg in part.args]

@@ -9,9 +9,11 @@ from solver.arrays import Reals
 from solver.model.expression import Expr, X, Y, walk
 from solver.model.functions import FUNCTIONS
 from solver.simulate.discretize.cell_averages import cell_means, face_conductance, jumps_at_faces
+from solver.simulate.discretize.cut_cells.operators import EdgeOperators
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import SAMPLED
 from solver.simulate.discretize.stencils import axis_of, stencil_of
+from solver.simulate.problem.edges import jumps_in
 from solver.simulate.problem.formulas import at_centres, constant, spent_after
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
@@ -23,6 +25,7 @@ class Ground(NamedTuple):
     """Parts of the landscape that jump, and so are averaged over cells."""
     continued: tuple[int, ...]
     """The sides past which the solution is continued smoothly, not mirrored."""
+    edges: EdgeOperators | None
 
 
 @reused
@@ -51,8 +54,10 @@ def _coordinates(ground: Ground) -> dict[Expr, Any]:
 
 
 def _value(problem: Problem, expr: Expr, ground: Ground, given: dict[Expr, Any]) -> Any:
+    jumps = jumps_in(problem, expr)
+
     def is_sampled(part: Expr) -> bool:
-        return part in ground.jumps or part.kind in SAMPLED
+        return part.kind in SAMPLED or part in jumps
 
     values: dict[Expr, Any] = {}
     for part, spent in spent_after(walk([expr], stop=is_sampled)).items():
@@ -81,7 +86,11 @@ def _sampled(problem: Problem, part: Expr, ground: Ground) -> Reals:
     grid = ground.layout.grid
     if part.kind == "faces":
         return _faces(problem, part, ground)
-    if part.kind == "conductance":
+    if part.kind == "roomy" and ground.edges:
+        return ground.edges.padded_roomy(int(part.name))
+    if part.kind == "band" and ground.edges:
+        found: Any = ground.edges.band.reshape(grid.shape)
+    elif part.kind == "conductance":
         found = face_conductance(problem, part.operand, grid, int(part.name))
     elif part.kind == "coordinate":
         found = grid.mesh[part is not X]

@@ -4,7 +4,7 @@ A pass computes expressions in every cell. A stencil or a contact kernel reads n
 so its operand must first stand in an array of its own, which may take an earlier pass.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,11 +12,12 @@ from solver.errors import LimitError
 from solver.model.cancellation import without_cancellation
 from solver.model.expression import ZERO, Expr, T, variable, walk
 from solver.model.operators import is_contact
+from solver.simulate.discretize.edge_terms import arrays_read
 from solver.simulate.discretize.memory import Auxiliary, Durations, MemoryLowering, earlier
 from solver.simulate.discretize.space import Differencing, SpaceLowering, Terrain
 from solver.simulate.discretize.stencils import axis_of, stencil_of
 
-SAMPLED = ("coordinate", "data", "faces", "conductance")
+SAMPLED = ("coordinate", "data", "faces", "conductance", "band", "roomy")
 """The kinds of node whose values come from the ground."""
 _MOST_ARRAYS = 2000
 """Ten for each operator that a model may have; only deep nesting needs more."""
@@ -38,9 +39,9 @@ class Scheme:
 
 @dataclass(frozen=True)
 class Phase:
-    """Contact kernels are applied, then one pass computes the expressions into their arrays."""
+    """Contact kernels and the terms at edges are summed, then one pass computes the expressions."""
 
-    contacts: list[Expr]
+    sums: list[Expr]
     computed: list[Expr]
 
 
@@ -92,9 +93,14 @@ class Plan:
         self.lagged = list(dict.fromkeys(part for one in self.routines for part in one.lagged))
         self.bordered = list(dict.fromkeys(part for one in self.routines for part in one.bordered))
         phases = [phase for routine in self.routines for phase in routine.phases]
-        self.contacts = list(dict.fromkeys(part for phase in phases for part in phase.contacts))
+        self.sums = list(dict.fromkeys(part for phase in phases for part in phase.sums))
+        self.contacts = list(filter(is_contact, self.sums))
+        results = [result for routine in self.routines for result in routine.results]
+        operands = [part.operand for part in walk(results) if part.kind in ("stencil", "edge")]
+        self.read_beyond = frozenset(self.sums).intersection(walk([*operands, *feeds]))
+        """The sums whose ghosts are read."""
         self.stored = list(dict.fromkeys(part.name for part in self.lagged))
-        self.ghosts = self._reach([expr for one in self.routines for expr in one.results])
+        self.ghosts = self._reach(results)
 
     def boundary_values(self, bordered: Expr) -> tuple[Expr, ...]:
         """For a variable or a lagged value of one, by side."""
@@ -105,18 +111,19 @@ class Plan:
 
     def _routine(self, results: Sequence[Expr]) -> Routine:
         depths, computed = self._depths(results)
-        contacts = [part for part in depths if is_contact(part)]
+        sums = list(filter(is_sum, depths))
         lagged = [part for part in depths if part.kind == "lagged"]
-        bordered = self._bordered([part.operand for part in depths if part.kind == "stencil"])
+        differences = [part for part in depths if part.kind in ("stencil", "edge")]
+        bordered = self._bordered([part.operand for part in differences])
         values = [v for part in bordered for v in self.boundary_values(part) if v is not ZERO]
         changing = [value for value in dict.fromkeys(values) if "t" in self._need(value)]
         self._depths(changing)
         self.fixed += [v for v in dict.fromkeys(values) if v not in (*changing, *self.slots)]
-        for part in (*lagged, *contacts, *computed, *values):
+        for part in (*lagged, *sums, *computed, *values):
             self._give_slot(part)
         phases = [
             Phase(
-                *([part for part in kind if depths[part] == depth] for kind in (contacts, computed))
+                *([part for part in kind if depths[part] == depth] for kind in (sums, computed))
             )
             for depth in range(1 + max(depths[result] for result in results))
         ]
@@ -126,19 +133,29 @@ class Plan:
         """How many passes must come before each part, and the parts that need one."""
         depths: dict[Expr, int] = {}
         computed: dict[Expr, None] = {}
-        for part in walk(results, stop=self._is_given):
+        for part in dict.fromkeys(self._parts(results)):
             depths[part] = 0
             if self._is_given(part):
                 self._register(part)
-            elif part.kind == "stencil" or is_contact(part):
-                operand = part.operand
-                held = _is_state(operand) or operand in self.fixed
-                depths[part] = depths[operand] + (not held)
-                if not held:
-                    computed[operand] = None
+            elif part.kind == "stencil" or is_sum(part):
+                for operand in arrays_read(part) if part.kind == "edge" else [part.operand]:
+                    if not self._need(operand) and operand not in self.slots:
+                        self.fixed.append(operand)
+                        self._give_slot(operand)
+                    held = _is_state(operand) or operand in self.fixed
+                    depths[part] = max(depths[part], depths[operand] + (not held))
+                    if not held:
+                        computed[operand] = None
             else:
                 depths[part] = max((depths[arg] for arg in part.args), default=0)
         return depths, list(computed)
+
+    def _parts(self, results: Sequence[Expr]) -> Iterator[Expr]:
+        """Arguments first. What an edge's matrices already hold needs no array."""
+        for part in walk(results, stop=lambda one: one.kind == "edge" or self._is_given(one)):
+            if part.kind == "edge":
+                yield from self._parts(arrays_read(part))
+            yield part
 
     def _is_given(self, part: Expr) -> bool:
         return part.kind in ("variable", "lagged") or self._need(part) <= {"space"}
@@ -202,9 +219,14 @@ def _own_reach(part: Expr) -> tuple[int, int]:
     return (stencil_of(part).reach, axis_of(part)) if part.kind == "stencil" else (0, 0)
 
 
+def is_sum(part: Expr) -> bool:
+    """Whether the engine fills its array, from other arrays."""
+    return part.kind == "edge" or is_contact(part)
+
+
 def _is_state(part: Expr) -> bool:
     """Whether it changes as the run goes on, and has an array of its own in any case."""
-    return part.kind in ("variable", "lagged") or is_contact(part)
+    return part.kind in ("variable", "lagged") or is_sum(part)
 
 
 def _own_need(part: Expr) -> list[str]:

@@ -11,7 +11,8 @@ from solver.simulate.discretize.memory import Durations
 from solver.simulate.discretize.plan import Plan, Scheme, plan_for
 from solver.simulate.discretize.space import Differencing, Terrain, floor_of, per_cell, upwind_speed
 from solver.simulate.grid import Grid
-from solver.simulate.problem.formulas import constant, depends_on, is_jump, parts_of
+from solver.simulate.problem.edges import find_edges, jumps_in
+from solver.simulate.problem.formulas import constant, parts_of
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
@@ -28,10 +29,12 @@ def plan_on(survey: Survey, grid: Grid) -> Plan:
     problem = survey.problem
     _check_kernels(problem)
     differencings = []
-    for closed, transport in zip(survey.closed, survey.transport, strict=True):
+    for closed, transport, own in zip(
+        survey.closed, survey.transport, survey.diffusivities, strict=True
+    ):
         pairs = zip(transport, grid.axes, strict=True)
         upwind = tuple(along.upwind_speed(axis.spacing) > 0 for along, axis in pairs)
-        differencings.append(Differencing(closed, upwind))
+        differencings.append(Differencing(closed, upwind, own))
     scheme = Scheme(
         variables=problem.variables,
         equations=problem.equations,
@@ -58,8 +61,12 @@ def grid_numbers(survey: Survey, grid: Grid, populations: Collection[str]) -> di
     return {leaf.name: value for leaf, value in found.items()}
 
 
+def _roots(problem: Problem) -> tuple[Expr, ...]:
+    return (*problem.equations, *problem.outputs.values())
+
+
 def _parts(problem: Problem) -> tuple[Expr, ...]:
-    return parts_of((*problem.equations, *problem.outputs.values()))
+    return parts_of(_roots(problem))
 
 
 @cache
@@ -69,9 +76,13 @@ def _wall(side: int) -> Expr:
 
 @reused
 def _terrain(problem: Problem) -> Terrain:
-    jumps = (part for part in _parts(problem) if is_jump(problem, part) and depends_on(part))
-    fixed = frozenset(part for part in jumps if depends_on(part) <= {"x", "y"})
-    return Terrain(problem.dimensions, problem.mask is not None, fixed)
+    jumps = frozenset().union(*(jumps_in(problem, part) for part in _roots(problem)))
+    if (edges := find_edges(problem)) is None:
+        return Terrain(problem.dimensions, problem.mask is not None, jumps)
+    permeabilities = tuple(barrier.permeability for barrier in problem.barriers)
+    return Terrain(
+        problem.dimensions, False, jumps - edges.jumps, jumps & edges.jumps, permeabilities
+    )
 
 
 @reused

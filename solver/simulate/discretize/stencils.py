@@ -79,6 +79,28 @@ STENCILS = {
 }
 
 
+REACH, VARYING_REACH = 4, 7
+"""Nodes that a wide flux reads on each side of its face. With a varying diffusivity it takes two
+stencils in a row."""
+SECOND_DERIVATIVE_SYMBOL = 6.5
+"""The size of the wide second derivative on the shortest wave, per cell squared."""
+_NARROWER = {
+    "diffusion": ("second_flux", (49 / 36, -5 / 36, 1 / 90), (5 / 4, -1 / 12)),
+    "flux": ("first_flux", (37 / 60, -8 / 60, 1 / 60), (7 / 12, -1 / 12)),
+    "damping": ("damping_flux", (10 / 60, -5 / 60, 1 / 60), (3 / 12, -1 / 12)),
+}
+"""Each wide flux, with its forms of sixth and of fourth order."""
+
+
+def face_weights(kind: str) -> Reals:
+    """By the nodes that may be read on each side of a face, the weights of the nearest eight."""
+    wide, *narrower = _NARROWER["flux" if kind == "slope" else kind]
+    found = np.zeros((REACH + 1, REACH))
+    for weights in ([pair[2] for pair in reversed(STENCILS[wide].pairs)], *narrower):
+        found[len(weights), : len(weights)] = weights
+    return np.hstack([found[:, ::-1] * (-1 if STENCILS[wide].odd else 1), found])
+
+
 def stencil(name: str, operand: Expr, axis: int) -> Expr:
     return ZERO if operand is ZERO else node("stencil", operand, name=f"{name}:{axis}")
 

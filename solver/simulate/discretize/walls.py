@@ -10,10 +10,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Reals
+from solver.arrays import Flags, Reals
 from solver.model.expression import ZERO, Expr
-from solver.model.operators import is_contact
-from solver.simulate.discretize.plan import Plan
+from solver.simulate.discretize.plan import Plan, is_sum
 from solver.simulate.grid import Grid
 from solver.simulate.problem.formulas import constant
 from solver.simulate.survey.survey import Survey
@@ -37,17 +36,18 @@ class GhostRule(NamedTuple):
 _WRAP, _MIRROR = GhostRule("wrap"), GhostRule("mirror")
 
 
-def ghost_rule(survey: Survey, plan: Plan, grid: Grid, part: Expr, side: int) -> GhostRule:
-    """For a variable, a lagged value of one, or the result of a contact kernel."""
+def ghost_rule(survey: Survey, plan: Plan, grid: Grid, part: Expr, side: int, blocked: Flags) -> GhostRule:
+    """For a variable, a lagged value of one, or a sum. Nothing may be read across `blocked` cells."""
     axis, problem = grid.axes[side // 2], survey.problem
-    if axis.periodic or is_contact(part):
+    if axis.periodic or is_sum(part):
         return _WRAP if axis.periodic else _MIRROR
     index = plan.names.index(part.name)
     condition, transport = problem.boundary[index][side], survey.transport[index][side // 2]
     unresolved = transport.upwind_speed(axis.spacing) > 0 or not transport.spreads
     # The polynomial would reach past masked ground, and a fourth derivative needs a second
     # condition, which reflection supplies.
-    reflect = unresolved or transport.high_order or problem.mask is not None
+    near = np.moveaxis(blocked, -1 - side // 2, 0)[:: -1 if side % 2 else 1][:_WIDTH]
+    reflect = unresolved or transport.high_order or bool(near.any())
     a = constant(problem, condition.a)
     plain = a == 0 and condition.value is ZERO
     if plain and (reflect or survey.closed[index][side] or not transport.carried):

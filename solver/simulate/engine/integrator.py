@@ -62,16 +62,16 @@ class Integrator:
         self.arena = Arena(system.plan, system.layout, len(system.fields), threads)
         self._past = DelayBuffer(self.arena, system.plan, system.limits.history_bytes)
         self._connect(system)
-        self.load(system)
+        self.load(system, fresh=True)
 
     def fits(self, system: Discretization) -> bool:
         return system.plan is self.system.plan and system.layout is self.system.layout
 
-    def load(self, system: Discretization) -> None:
+    def load(self, system: Discretization, fresh: bool = False) -> None:
         """Take in its numbers. A run then needs `begin` or `resume`."""
         self.system: Discretization = system
         arena, plan, level = self.arena, system.plan, system.settings.level
-        if not self._pipelines.serve(system):
+        if not (fresh or self._pipelines.serve(system)):
             self._connect(system)
         for part in plan.fixed:
             system.layout.padded(arena.array(plan.slots[part]))[...] = system.fixed_array(part)
@@ -126,6 +126,7 @@ class Integrator:
         cost = system.layout.size * (
             len(system.plan.slots) + self._pipelines.taps / _TAPS_PER_ARRAY
         )
+        cost += self._pipelines.entries
         budget = stages = max(1, int(_WORK_BETWEEN_PAUSES / cost))
         while (status := arena.advance(stages)) != Status.FINISHED:
             if status == Status.REVIEW:

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from solver.model.expression import ZERO, Expr
 from solver.simulate.codegen.passes import compile_plan, pass_name
+from solver.simulate.discretize.cut_cells.operators import EdgeOperator
 from solver.simulate.discretize.discretization import Discretization
+from solver.simulate.discretize.edge_terms import arrays_read
 from solver.simulate.discretize.plan import Routine
 from solver.simulate.engine.compiled import records
-from solver.simulate.engine.compiled.records import Action, Ghosts
+from solver.simulate.engine.compiled.records import Action, Ghosts, Rows
 from solver.simulate.steppers.method import Method, Sum
 
 _Row = tuple[int, int, int, int, int, float]
@@ -38,6 +40,9 @@ class Pipelines:
         self.longest_radius = 0
         self.taps = 0
         """Multiplications that contact kernels take for each cell."""
+        self.entries = 0
+        """Those of the matrices beside edges."""
+        self._operators: dict[Expr, EdgeOperator] = {}
         self.rates = self._pipeline(plan.rates)
         self.outputs = self._pipeline(plan.outputs) if plan.outputs else 0
         self.feeds = self._pipeline(plan.feeds, reads_past=False) if plan.feeds else 0
@@ -47,7 +52,8 @@ class Pipelines:
         """Whether they are right for another discretization with the same plan and layout."""
         own = self._system
         same_extents = own.lags == other.lags and own.widths == other.widths
-        return same_extents and own.ghost_rules == other.ghost_rules
+        same_edges = all(other.edge_operator(part) is one for part, one in self._operators.items())
+        return same_extents and same_edges and own.ghost_rules == other.ghost_rules
 
     def _address(self, values: Any, dtype: Any = np.float64) -> int:
         self._held.append(array := np.ascontiguousarray(np.asarray(values, dtype)))
@@ -68,8 +74,10 @@ class Pipelines:
             rows.append(_operation(Action.PASS, table=code(None)))
         rows += self._fills(routine.bordered)
         for index, phase in enumerate(routine.phases):
-            for part in phase.contacts:
-                rows += [self._contact(part), *self._fills([part]), _WAIT]
+            for part in phase.sums:
+                rows.append(self._edge(part) if part.kind == "edge" else self._contact(part))
+                if part in plan.read_beyond:
+                    rows += [*self._fills([part]), _WAIT]
             if index + 1 < len(routine.phases):
                 rows += [_operation(Action.PASS, table=code(index)), _WAIT]
         whole = (self._address(rows, records.OPERATION), len(rows), code(len(routine.phases) - 1))
@@ -103,6 +111,26 @@ class Pipelines:
             self.taps += sum(map(len, term))
         table = self._address(rows, records.TERM)
         return _operation(Action.CONVOLVE, slots[part], slots[part.operand], table, len(rows))
+
+    def _edge(self, part: Expr) -> _Row:
+        slots = self._system.plan.slots
+        operator = self._operators[part] = self._system.edge_operator(part)
+        fluxes = self._address(np.zeros(len(operator.anchors)))
+        inputs = iter(slots[one] for one in arrays_read(part))
+
+        def table(kind: Rows, slot: int, matrix: Any, nodes: Any, scales: Any = ()) -> Any:
+            self.entries += matrix.nnz
+            places = [self._address(one, np.int32) for one in (matrix.indptr, matrix.indices)]
+            rest = (self._address(matrix.data), self._address(nodes, np.int32))
+            return kind, slot, matrix.shape[0], *places, *rest, self._address(scales), fluxes
+
+        rows = [table(Rows.FLUXES, next(inputs), *operator[:3])]
+        if operator.factor:
+            rows.append(table(Rows.FACTOR, next(inputs), *operator.factor))
+        for reading, scales in operator.resistances:
+            rows.append(table(Rows.RESISTANCE, next(inputs), *reading, scales))
+        rows.append(table(Rows.GATHER, slots[part], operator.gather, operator.targets))
+        return _operation(Action.EDGES, table=self._address(rows, records.ROWS), count=len(rows))
 
     def _lines(self) -> int:
         layout, rows = self._system.layout, []

@@ -54,6 +54,7 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
         tolerance=given.tolerance,
         points=inputs.points,
         mask=inputs.mask(given.mask),
+        barriers=tuple(inputs.barrier(n, *texts) for n, texts in enumerate(given.barriers)),
         data=inputs.data,
         outputs=_outputs(given, inputs),
         tracked=_tracked(given, model),

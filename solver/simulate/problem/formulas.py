@@ -1,7 +1,7 @@
 """A problem's formulas at given places and times, and where they jump."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +23,8 @@ _UNIFORM_LEAVES = ("number", "parameter")
 _FEW_ARRAYS, _MOST_VALUES = 16, 1 << 23
 """A formula that needs more arrays at once is evaluated in pieces of this many values in all,
 which take 64 MB."""
+HAIR = 1e-11 * (1 + 0.618j)
+"""In cells, along x and y: above round-off, below any tolerance, and along no likely edge."""
 _BISECTIONS = 60
 """They take a gap of any scan below round-off."""
 
@@ -89,7 +91,19 @@ def value_at(problem: Problem, expr: Expr, x: Any, y: Any, t: Any = 0.0) -> Any:
 
 
 def at_centres(problem: Problem, expr: Expr, grid: Grid, t: float = 0.0) -> Reals:
-    return np.broadcast_to(value_at(problem, expr, *grid.mesh, t), grid.shape)
+    mesh = sites(grid) if _has_jumps(problem, expr) else grid.mesh
+    return np.broadcast_to(value_at(problem, expr, *mesh, t), grid.shape)
+
+
+def sites(grid: Grid) -> tuple[Reals, Reals]:
+    """The centres, moved by a hair, so that one on an edge lies on one side of it."""
+    x, y = grid.mesh
+    shift = HAIR * grid.axes[0].spacing, HAIR * grid.axes[-1].spacing
+    return x + shift[0].real, y + shift[1].imag * (len(grid.axes) - 1)
+
+
+def _has_jumps(problem: Problem, expr: Expr) -> bool:
+    return any(is_jump(problem, part) for part in parts_of((expr,)))
 
 
 def constant(problem: Problem, expr: Expr) -> float:
@@ -110,14 +124,15 @@ def changes_in_time(problem: Problem, exprs: tuple[Expr, ...]) -> bool:
 
 
 def is_jump(problem: Problem, expr: Expr) -> bool:
-    return expr.kind in _JUMPS or (expr.kind == "data" and problem.data[expr].jumps)
+    return expr.kind in _JUMPS or (expr.kind == "data" and problem.data[expr].steps is not None)
 
 
-def is_rough(problem: Problem, expr: Expr) -> bool:
-    """Whether it or its slope may jump."""
+def is_rough(problem: Problem, expr: Expr, located: Collection[Expr] = ()) -> bool:
+    """Whether it or its slope may jump, other than at these jumps."""
     return any(
         part.kind in _JUMPS | _KINKS or (part.kind == "data" and not problem.data[part].smooth)
-        for part in walk([expr])
+        for part in walk([expr], stop=located.__contains__)
+        if part not in located
     )
 
 

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Flags
+from solver.model.expression import ZERO, node
 from solver.simulate.grid import Axis, Grid
+from solver.simulate.problem.edges import find_edges
 from solver.simulate.problem.formulas import at_centres, value_at
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
@@ -23,10 +25,12 @@ def survey_grid(problem: Problem) -> Grid:
 
 @reused
 def open_cells(problem: Problem, grid: Grid) -> Flags | None:
-    """A barrier thinner than a cell still gets one, so that nothing leaks through it."""
+    """Where the coast is not located, a mask thinner than a cell still gets one, and holds."""
     if problem.mask is None:
         return None
-    found = ~(at_centres(problem, problem.mask, grid) > 0)
+    found = ~(at_centres(problem, node("<", ZERO, problem.mask), grid) > 0)
+    if find_edges(problem):
+        return found
     blocked = np.zeros(grid.shape, bool)
     parts = int(np.clip(_MASK_SAMPLES // grid.cells, *_MASK_PARTS))
     for index, axis in enumerate(grid.axes):

@@ -27,9 +27,8 @@ from solver.model.parameters import bind_parameters, check_range
 from solver.model.program import evaluate
 from solver.model.scope import Scope, names_in
 from solver.simulate.problem.data import noise, raster, travelling_wave
-from solver.simulate.problem.problem import Data, data_leaf
+from solver.simulate.problem.problem import Barrier, Data, data_leaf
 from solver.simulate.problem.specification import (
-    Interpolation,
     Noise,
     Raster,
     Specification,
@@ -69,7 +68,7 @@ class Inputs:
         self._periodic = periodic
         for name, given in self._given.items():
             if isinstance(given, Raster):
-                leaf = self._raster(given, f"parameters.{name}", "linear")
+                leaf = self._raster(given, f"parameters.{name}")
                 self.stated[name] = "array of {} x {}".format(*self.data[leaf].cells)
 
     def written_out(self, exprs: Iterable[Expr]) -> tuple[Expr, ...]:
@@ -115,7 +114,7 @@ class Inputs:
         if isinstance(given, str):
             return self.initially(self.read(given, field, profiles))
         if not isinstance(given, Noise):
-            return self._raster(given, field, "smooth")
+            return self._raster(given, field)
         self.data[leaf := data_leaf(field)] = self._noise(given, field)
         state = self.initially(self.read(given.base, f"{field}.base", profiles))
         state = state + number(given.amplitude) * leaf
@@ -143,11 +142,21 @@ class Inputs:
         if given is None:
             return None
         if isinstance(given, Raster):
-            return self._raster(given, "domain.mask", "nearest")
+            return self._raster(Raster(given.values, "nearest"), "domain.mask")
         expr = self.formula(given, "domain.mask")
         if T in walk([expr]):
             raise InputError("domain.mask cannot change with t.", "domain.mask")
         return expr
+
+    def barrier(self, index: int, along: str, permeability: str) -> Barrier:
+        field = f"domain.barriers.{index}"
+        curve = self.formula(along, f"{field}.along")
+        if T in walk([curve]):
+            raise InputError(f"{field}.along cannot change with t.", f"{field}.along")
+        # A distance or a square has the same zeros as its operand, which also has two sides.
+        while curve.kind in ("abs", "sqrt") or (curve.kind == "^" and curve.args[1].value > 0):
+            curve = curve.operand
+        return Barrier(curve, self.formula(permeability, f"{field}.permeability"))
 
     def _for_the_model(self, given: Specification) -> list[str]:
         """A parameter that only the simulation's own formulas use is not the model's concern."""
@@ -158,6 +167,7 @@ class Inputs:
             return list(given.parameters)
         formulas = (given.parameters, given.initial, given.history, given.boundary, given.mask)
         local = self._names_in(text for part in formulas for text in _texts(part))
+        local |= self._names_in(text for barrier in given.barriers for text in barrier)
         texts = [*source.equations.values(), *source.definitions.values()]
         local -= self._names_in([*texts, *(source.disease_free or {}).values()])
         return [name for name in given.parameters if name not in new or name not in local]
@@ -202,7 +212,7 @@ class Inputs:
                 message = f"{leaf.name} sets a delay or a kernel's width, so it must be one number."
                 raise InputError(message, f"parameters.{leaf.name}")
 
-    def _raster(self, given: Raster, field: str, default: Interpolation) -> Expr:
+    def _raster(self, given: Raster, field: str) -> Expr:
         rows: Any = given.values if isinstance(given.values[0], Sequence) else [given.values]
         if len({len(row) for row in rows}) > 1:
             raise InputError(f"The rows of {field} differ in length.", field)
@@ -211,9 +221,8 @@ class Inputs:
                 "a list of numbers along x" if len(rows) > 1 else "a list of rows, one for each y"
             )
             raise InputError(f"On this domain {field} must be {form}.", field)
-        interpolation = given.interpolation or default
         leaf = data_leaf(field)
-        self.data[leaf] = raster(np.array(rows), self.extent, self._periodic, interpolation)
+        self.data[leaf] = raster(np.array(rows), self.extent, self._periodic, given.interpolation)
         return leaf
 
     def _noise(self, given: Noise, field: str) -> Data:

@@ -1,9 +1,10 @@
 """A simulation as it was asked for, before any grid is chosen."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from solver.arrays import Reals
 from solver.limits import SolverLimits
 from solver.model.expression import ONE, ZERO, Expr, node
 from solver.model.model import Model
@@ -28,6 +29,14 @@ class Condition:
         return self.type in ("fixed", "robin")
 
 
+@dataclass(frozen=True)
+class Barrier:
+    """The flux across the zeros of `along` is `permeability` times the jump of the variable."""
+
+    along: Expr
+    permeability: Expr
+
+
 @dataclass(frozen=True, eq=False)
 class Data:
     """A function of x, y and t that is no formula: an array, noise, or a computed wave."""
@@ -35,7 +44,8 @@ class Data:
     at: Callable[[Any, Any, Any], Any]
     cells: tuple[int, int] = (1, 1)
     """How many independent values it has along x and y."""
-    jumps: bool = False
+    steps: Reals | None = None
+    """If it is constant in each of its cells, their values, indexed [y, x]."""
     smooth: bool = True
     changes: bool = False
     """Whether it depends on t."""
@@ -71,6 +81,7 @@ class Problem:
     tolerance: float
     points: tuple[int, ...] | None
     mask: Expr | None
+    barriers: tuple[Barrier, ...]
     data: Mapping[Expr, Data]
     outputs: Mapping[str, Expr]
     tracked: int
@@ -80,6 +91,8 @@ class Problem:
     limits: SolverLimits
     memo: dict[object, Any] | None = None
     """Set-up that is kept from one solve to the next; see `reuse.reused`."""
+    geometry: dict[object, Any] = field(default_factory=dict, init=False)
+    """Its edges, once they are found; see `reuse.kept`."""
 
     @property
     def variables(self) -> tuple[str, ...]:

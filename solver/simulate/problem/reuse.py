@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar, cast
+from operator import attrgetter
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 from solver.simulate.problem.problem import Problem
 
@@ -35,19 +36,31 @@ def reused(function: Callable[Concatenate[Problem, P], T]) -> Callable[Concatena
     positional, and take few values whatever the parameters are. Nobody may change the result.
     """
 
+    return _remembering(function, attrgetter("memo"))
+
+
+def kept(function: Callable[Concatenate[Problem, P], T]) -> Callable[Concatenate[Problem, P], T]:
+    """The same for every problem, for results that are slow to find and small to hold."""
+    return _remembering(function, attrgetter("geometry"))
+
+
+def _remembering(
+    function: Callable[Concatenate[Problem, P], T],
+    memo_of: Callable[[Problem], dict[object, Any] | None],
+) -> Callable[Concatenate[Problem, P], T]:
     @wraps(function)
     def reusing(problem: Problem, /, *args: P.args, **named: P.kwargs) -> T:
-        if problem.memo is None or named:
+        if (memo := memo_of(problem)) is None or named:
             return function(problem, *args, **named)
-        if kept := problem.memo.get((function, args)):
-            for name, value in kept[0]:
+        if last := memo.get((function, args)):
+            for name, value in last[0]:
                 if problem.numbers[name] != value:
                     break
             else:
-                return cast(T, kept[1])
+                return cast(T, last[1])
         numbers = _Watched(problem.numbers)
         result = function(problem.with_numbers(numbers), *args, **named)
-        problem.memo[function, args] = (tuple(numbers.read.items()), result)
+        memo[function, args] = (tuple(numbers.read.items()), result)
         return result
 
     return reusing

@@ -75,6 +75,8 @@ class Specification:
     points: int | Sequence[int] | None = None
     boundary: Boundary = field(default_factory=Wall)
     mask: str | Raster | None = None
+    barriers: Sequence[tuple[str, str]] = ()
+    """For each, what is zero along it and its permeability."""
     frames: int = 101
     tolerance: float = 1e-4
     probes: Sequence[tuple[float, float | None]] = ()

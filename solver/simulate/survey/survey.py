@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes
-from solver.model.expression import walk
+from solver.model.expression import ONE, ZERO, Expr, walk
 from solver.simulate.grid import Axis, End, Grid
+from solver.simulate.problem.edges import Edges, find_edges
 from solver.simulate.problem.formulas import depends_on, is_jump, is_rough, parts_of
 from solver.simulate.problem.problem import Condition, Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.posedness import only_diffuses_and_drifts, require_well_posed
-from solver.simulate.survey.symbol import Symbol, fluxes_in, initial_symbol, linear_terms
+from solver.simulate.survey.symbol import Symbol, Term, fluxes_in, initial_symbol, linear_terms
 
 TIGHTEST_STEPS = 1e-13
 """A step's own round-off is a hundredth of this, so its error could not be held any lower."""
@@ -62,6 +63,21 @@ class Survey:
         self._ends = [self._end(side) for side in self.sides]
 
     @cached_property
+    def edges(self) -> Edges | None:
+        return find_edges(self.problem)
+
+    @cached_property
+    def diffusivities(self) -> list[tuple[Expr, Expr]]:
+        """Of each variable along x and y, where they matter at an edge, and otherwise 1."""
+        problem, found = self.problem, []
+        terms = linear_terms(problem.equations, problem.dimensions)
+        for name, own in zip(problem.variables, terms, strict=True):
+            x, y = (own.get(Term(name, orders), ZERO) for orders in ((2, 0), (0, 2)))
+            matters = self.edges and (problem.barriers or (depends_on(x) | depends_on(y)) - {"t"})
+            found.append((x, y if problem.dimensions == 2 else x) if matters else (ONE, ONE))
+        return found
+
+    @cached_property
     def _symbol(self) -> Symbol:
         return initial_symbol(self.problem)
 
@@ -98,16 +114,23 @@ class Survey:
 
     @cached_property
     def is_kinked(self) -> bool:
-        """Whether there is a coast, or a jump with place or state."""
+        """Whether the solution keeps a jump or a corner that is not on a located edge."""
         problem = self.problem
         parts = parts_of((*problem.equations, *problem.outputs.values()))
-        jumps = any(is_jump(problem, part) and depends_on(part) - {"t"} for part in parts)
-        return jumps or problem.mask is not None
+        located = self.edges.jumps if self.edges else frozenset()
+        jumps = any(is_jump(problem, p) and depends_on(p) - {"t"} and p not in located for p in parts)
+        stays = (
+            is_rough(problem, initial, located) and not along[0].spreads
+            for initial, along in zip(problem.initial, self.transport, strict=True)
+        )
+        return jumps or any(stays) or (problem.mask is not None and not self.edges)
 
     @cached_property
     def is_rough(self) -> bool:
         """Whether errors may fall only as fast as the cells shrink."""
-        return self.is_kinked or any(is_rough(self.problem, one) for one in self.problem.initial)
+        located = self.edges.jumps if self.edges else frozenset()
+        starts = (is_rough(self.problem, one, located) for one in self.problem.initial)
+        return self.is_kinked or any(starts)
 
     def grid(self, points: Sequence[int]) -> Grid:
         return _grid(self.problem, tuple(points), tuple(self._ends))

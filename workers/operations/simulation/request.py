@@ -55,6 +55,7 @@ def _specification(request: SimulationRequest, wave: Wave | None) -> Specificati
         points=domain.points,
         boundary=_boundary(domain.boundary),
         mask=_field(domain.mask),
+        barriers=[(one.along, one.permeability) for one in domain.barriers],
         frames=request.frames,
         tolerance=request.tolerance,
         probes=[(probe.x, probe.y) for probe in request.probes],

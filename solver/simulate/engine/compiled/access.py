@@ -23,6 +23,7 @@ stage_at = records_of(records.STAGE)
 side_at = records_of(records.SIDE)
 operation_at = records_of(records.OPERATION)
 term_at = records_of(records.TERM)
+rows_at = records_of(records.ROWS)
 lines_at = records_of(records.LINES)
 pipeline_at = records_of(records.PIPELINE)
 

@@ -11,11 +11,12 @@ from solver.simulate.engine.compiled.access import (
 )
 from solver.simulate.engine.compiled.contact import convolve
 from solver.simulate.engine.compiled.delays import read_past
+from solver.simulate.engine.compiled.edges import sum_edges
 from solver.simulate.engine.compiled.ghosts import fill_x, fill_y
 from solver.simulate.engine.compiled.jit import call, compiled
 from solver.simulate.engine.compiled.records import Action
 
-_READ_PAST, _PASS, _FILL_X, _FILL_Y, _CONVOLVE, _WAIT = (action.value for action in Action)
+_READ_PAST, _PASS, _FILL_X, _FILL_Y, _CONVOLVE, _WAIT, _EDGES = (action.value for action in Action)
 
 
 @compiled
@@ -33,6 +34,8 @@ def prepare_inputs(run: RunState, pipeline: Any, source: int, t: float) -> None:
         elif operation.action == _READ_PAST:
             target = slot_address(run, source, operation.slot)
             read_past(run, operation.operand, t - operation.lag, target)
+        elif operation.action == _EDGES:
+            sum_edges(run, source, operation.table, operation.count)
         else:
             operand = slot_address(run, source, operation.operand)
             target = slot_address(run, source, operation.slot)

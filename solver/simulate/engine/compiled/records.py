@@ -31,6 +31,16 @@ class Action(IntEnum):
     FILL_Y = 3
     CONVOLVE = 4
     WAIT = 5
+    EDGES = 6
+
+
+class Rows(IntEnum):
+    """What a sparse matrix does to the fluxes of a term beside the edges."""
+
+    FLUXES = 0
+    FACTOR = 1
+    RESISTANCE = 2
+    GATHER = 3
 
 
 class Ghosts(IntEnum):
@@ -61,7 +71,12 @@ SIDE = _record("kind weights width value_slot")
 one for that first cell, and one for the value."""
 
 OPERATION = _record("action slot operand table count", "lag")
-"""`table` is a pass's address, a pair of sides, or `count` terms of a contact kernel."""
+"""`table` is a pass's address, a pair of sides, or `count` records of TERM or of ROWS."""
+
+ROWS = _record("kind slot count starts columns weights nodes scales fluxes")
+"""A matrix in SciPy's CSR form, with indices of 32 bits. It reads or writes the array in `slot`.
+`nodes` and `scales` are those of an `EdgeOperator`: its anchors and totals, a reading's pairs and a
+resistance's scales, or its targets."""
 
 TERM = _record("x_weights x_radius y_weights y_radius")
 
