@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from solver.errors import LimitError
-from solver.simulate.convergence.error import FIRST_ORDER, ErrorEstimate, ratio_of
+from solver.simulate.convergence.error import FIRST_ORDER, ErrorEstimate, ratio_of, safe_factor
 from solver.simulate.convergence.grids import (
     CHEAP_WORK,
     MODEST_WORK,
@@ -24,11 +24,13 @@ _MOST_STALLS = 3
 """Refinements in a row that gain nothing. One or two may only be early, before an order shows."""
 _LEAST_ORDER, _STENCIL_ORDER = 0.5, 8
 """An observed order is held between these: beyond them it is chance, not convergence."""
+_UNRESOLVED = 0.1
+"""Runs further apart than this show no order, so the model's own forecast is followed."""
 _CHAOS = "finer runs agree no better, as in chaos or where round-off is amplified"
 _TOO_LONG = "a fine enough grid would take over an hour; fix domain.points to run one"
 _SLOW = (
-    "the error falls only slowly with the grid, as it does at a jump in the data, a coast, a sharp "
-    "edge or in chaos; fix domain.points to go finer"
+    "the error falls only slowly with the grid, as it does in data too fine to locate, at a sharp "
+    "front or in chaos; fix domain.points to go finer"
 )
 
 
@@ -36,7 +38,7 @@ def on_chosen_grid(study: ConvergenceStudy) -> ErrorEstimate:
     grids = GridSequence(study.survey)
     run = _first_stable(study, grids)
     estimate: ErrorEstimate | None = None
-    ratio = step_ratio = RATIO
+    ratio = step_ratio = grids.ratio
     stalls = 0
     while True:
         points, steps = run.settings.points, run.settings.step_tolerance
@@ -45,27 +47,23 @@ def on_chosen_grid(study: ConvergenceStudy) -> ErrorEstimate:
         except LimitError as excess:
             reason = f"a finer grid is too large ({str(excess).rstrip('.')})"
             return replace(estimate or _with_coarser(study, grids, run), shortfall=reason)
-        estimate, order = _judged(ErrorEstimate.of(study, finer, run, FIRST_ORDER), estimate)
+        estimate, order = _judged(ErrorEstimate.of(study, finer, run, 1.0), estimate)
         if estimate.excess <= 1:
             return estimate
         stalled = order < _LEAST_ORDER and estimate.is_resolved()
         stalls = stalls + 1 if stalled else 0
         if stalls == _MOST_STALLS:
             return replace(estimate, shortfall=_CHAOS)
-        if (ratio := _next_ratio(estimate, order, grids)) < RATIO:
+        if (ratio := _next_ratio(estimate, order, grids)) < grids.ratio:
             return replace(estimate, shortfall=_TOO_LONG if order > _HIGH_ORDER else _SLOW)
-        run, step_ratio = finer, ratio if order > _HIGH_ORDER or stalled else RATIO**0.5
+        run, step_ratio = finer, ratio if order > _HIGH_ORDER or stalled else grids.ratio**0.5
 
 
 def _judged(estimate: ErrorEstimate, earlier: ErrorEstimate | None) -> tuple[ErrorEstimate, float]:
     """With the order that three runs show, or else that of the stencils."""
-    if earlier is None:
-        return estimate, _STENCIL_ORDER
-    order = estimate.order_since(earlier)
-    gain = ratio_of(estimate.run, estimate.reference) ** _plausible(order)
-    # A part of lower order may still lie hidden under one that falls fast.
-    least = FIRST_ORDER if estimate.study.survey.is_rough else 1.0
-    return replace(estimate, factor=max(1 / (gain - 1), least)), order
+    order = _STENCIL_ORDER if earlier is None else estimate.order_since(earlier)
+    factor = safe_factor(estimate.study.survey, estimate.run, estimate.reference, _plausible(order))
+    return replace(estimate, factor=factor), order
 
 
 def _plausible(order: float) -> float:
@@ -75,15 +73,23 @@ def _plausible(order: float) -> float:
 def _next_ratio(estimate: ErrorEstimate, order: float, grids: GridSequence) -> float:
     """As far as is needed and can be afforded."""
     survey, work = estimate.study.survey, estimate.run.statistics.work
+    expected = max(
+        a / b for a, b in zip(grids.expected(), estimate.run.settings.points, strict=True)
+    )
+    if estimate.distance > _UNRESOLVED and expected > grids.ratio:
+        return min(
+            expected, _LARGEST_RATIO[len(grids.varying)] ** 2, grids.ratio_within(MOST_WORK / work)
+        )
     # The coarser of the last two runs must meet the tolerance, to show that the finer does.
     needed = min(estimate.excess, 1e30) ** (1 / _plausible(order))
     needed /= ratio_of(estimate.run, estimate.reference)
     budget = MOST_WORK if order > _HIGH_ORDER else MODEST_WORK
-    if work * grids.work_factor(min(max(needed, 1), 1e9) * RATIO) > budget:
+    if work * grids.work_factor(min(max(needed, 1), 1e9) * grids.ratio) > budget:
         # Far from resolved, a smooth problem shows no order yet.
         budget = CHEAP_WORK if survey.is_rough or estimate.is_resolved() else MODEST_WORK
     affordable = grids.ratio_within(budget / work)
-    return float(min(max(1.1 * needed, RATIO), _LARGEST_RATIO[len(grids.varying)], affordable))
+    ratio = max(1.05 * needed, grids.ratio)
+    return float(min(ratio, _LARGEST_RATIO[len(grids.varying)], affordable))
 
 
 def _first_stable(study: ConvergenceStudy, grids: GridSequence) -> Run:

@@ -11,7 +11,6 @@ from solver.simulate.discretize.contact import contact_bytes
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import plan_on
-from solver.simulate.discretize.stencils import SECOND_DERIVATIVE_SYMBOL
 from solver.simulate.grid import Grid
 from solver.simulate.problem.formulas import constant, most_alive
 from solver.simulate.problem.problem import Problem
@@ -105,14 +104,7 @@ def require_small_kernels(problem: Problem, plan: Plan, grid: Grid, step_toleran
 
 def _step(survey: Survey, spacings: list[float]) -> tuple[float, float]:
     """A likely step, and the evaluations in it."""
-    radius = max(
-        sum(
-            SECOND_DERIVATIVE_SYMBOL * transport.most_diffusivity / h**2 + 5 * transport.drift / h
-            for transport, h in zip(transports, spacings, strict=True)
-        )
-        for transports in survey.transport
-    )
-    radius = max(radius, survey.fastest_rate)
+    radius = max(survey.transport_radius(spacings), survey.fastest_rate)
     accurate = 1 / max(_STEPS_PER_FOLD * survey.growth_rate, 100 / survey.problem.t_end)
     accurate = min(accurate, 1 / survey.slowest_rate or math.inf)
     explicit = min(accurate, KETCHESON.real_reach / max(radius, 1e-300))

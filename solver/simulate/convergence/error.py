@@ -31,6 +31,20 @@ _RESOLVED = 1e-5
 """A state this much smoother than two runs are apart does not owe their distance to its grid."""
 
 
+_LEAST_ORDERS = {"rough": 1.0, "edged": 2.5, "smooth": 2.0}
+"""What is trusted, however fast the error is seen to fall: a part of this order may lie hidden under
+one that falls faster, as where a seed does not meet the condition on a wall. At located edges the
+error of the fits, of order 4, hides such parts better, but it varies with how cells are cut."""
+
+
+def safe_factor(survey: Survey, fine: Run, coarse: Run, order: float = math.inf) -> float:
+    """From the distance between two runs to the error of the finer."""
+    kind = "rough" if survey.is_rough else "smooth"
+    if fine.cut and kind == "smooth" and not len(fine.cut.wedges.tips):
+        kind = "edged"
+    return float(1 / (ratio_of(fine, coarse) ** min(order, _LEAST_ORDERS[kind]) - 1))
+
+
 def field_scales(run: Run, schedule: Schedule) -> Reals:
     """Each field's largest size."""
     return np.asarray(abs(run.ranges[schedule.checks]).max(axis=(0, 2)))

@@ -1,8 +1,8 @@
 """Where refinement starts, and which grids it may use."""
 
 import math
-from collections.abc import Callable, Sequence
-from fractions import Fraction
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,28 +12,40 @@ from solver.model.expression import Expr, walk
 from solver.model.operators import is_contact
 from solver.simulate.grid import FEWEST_CELLS, Axis
 from solver.simulate.interpolation import roughness
-from solver.simulate.problem.formulas import constant, depends_on, is_rough, switch_points, value_at
+from solver.simulate.problem.contours import is_stepped
+from solver.simulate.problem.edges import jumps_in
+from solver.simulate.problem.formulas import constant, depends_on, is_rough, value_at
 from solver.simulate.problem.problem import Problem
+from solver.simulate.problem.schedule import Schedule
 from solver.simulate.survey.survey import TIGHTEST_STEPS, Survey
 
 RATIO = 1.5
 """The least by which the grids of two runs differ, when one checks the other."""
+_SMOOTH_RATIO = 1.3
+"""The same for a smooth problem, whose error it cuts eightfold, and steadily."""
 CHEAP_WORK, MODEST_WORK, MOST_WORK = 1e10, 4e10, 4e12
 """A few seconds, half a minute and an hour."""
 _STEP_ORDER = 4.5
 """Between the orders of the steppers, so that steps shrink about as the cells do."""
 _FEWEST_VARYING = 24
 """Three stencils' width: on fewer cells, two runs could agree by chance."""
-_MOST_BY_RATES = {1: 4000, 2: 200}
+_MOST_BY_RATES = {1: 4000, 2: 300}
 """A first guess from the rates may be far too fine, so it is capped; refinement may go on."""
 _SCAN = {1: 1 << 14, 2: 1 << 11}
 """Samples along an axis, by dimensions, which sets the narrowest feature that is seen."""
 _SURVEY = 512
 """Lines across a plane, among which those to scan are chosen."""
-_EDGE_ERROR = 7e-4
+_EDGE_ERROR = 2e-5
 """A pulled front errs by this, times (cell/decay length)^8, for each e-fold of growth."""
-_LARGEST_MULTIPLE = 400
-"""Grids are multiples of what puts coasts on faces. A larger one would leave too few to choose."""
+_CROSSING_ERROR = {1: 0.3, 2: 0.03}
+"""A front that crosses edges errs by this, times (cell/decay length)^6. Like the last, it is
+measured on SIR fronts, and only sets where refinement starts. A line can afford to start finer."""
+_STEP_ERROR = 0.01
+"""A step in the initial state errs by this, times (cell/spread at the first check)^4."""
+_ACROSS = {1: 6, 2: 3}
+"""Cells across the narrowest region between jumps: enough for fits of a fair degree."""
+_MOST_CONTRAST = 4
+"""Of decay lengths. A front hardly enters ground where its edge is shorter still."""
 
 
 def tightened(step_tolerance: float, ratio: float) -> float:
@@ -48,7 +60,9 @@ class GridSequence:
         self.survey, self.problem = survey, survey.problem
         axes = range(self.problem.dimensions)
         self.varying = [not self._is_uniform(axis) for axis in axes]
-        self.multiples = [_coast_multiple(self.problem, axis) for axis in axes]
+        self.multiples = [_face_multiple(survey, axis) for axis in axes]
+        is_smooth = not (survey.is_rough or survey.edges) and any(self.varying)
+        self.ratio = _SMOOTH_RATIO if is_smooth else RATIO
 
     def work_factor(self, ratio: float) -> float:
         """More cells, and under diffusion shorter steps."""
@@ -58,13 +72,21 @@ class GridSequence:
         return float(work_factor ** (1 / (sum(self.varying) + 2)))
 
     def first(self) -> tuple[int, ...]:
-        wanted = [
-            max(_FEWEST_VARYING, self._by_rates(axis), self._by_data(axis))
-            if varying
-            else FEWEST_CELLS
-            for axis, varying in enumerate(self.varying)
-        ]
-        return tuple(math.ceil(n / m) * m for n, m in zip(wanted, self.multiples, strict=True))
+        return self._expected(_MOST_BY_RATES[self.problem.dimensions])
+
+    def expected(self) -> tuple[int, ...]:
+        """The coarser of the last two runs, as far as the model tells in advance."""
+        return self._expected(math.inf)
+
+    def _expected(self, most: float) -> tuple[int, ...]:
+        found = []
+        for axis, (varying, multiple) in enumerate(zip(self.varying, self.multiples, strict=True)):
+            wanted: float = FEWEST_CELLS
+            if varying:
+                by_model = min(max(self._by_rates(axis), self._by_edges(axis)), most, 1e9)
+                wanted = max(_FEWEST_VARYING, by_model, self._by_data[axis])
+            found.append(math.ceil(wanted / multiple) * multiple)
+        return tuple(found)
 
     def scaled(self, points: tuple[int, ...], ratio: float) -> tuple[int, ...]:
         found = []
@@ -78,7 +100,8 @@ class GridSequence:
     def _sources(self) -> list[Expr]:
         problem = self.problem
         given = [*problem.history, problem.mask, *(s.value for b in problem.boundary for s in b)]
-        return [*problem.initial, *filter(None, given), *problem.equations]
+        barriers = [expr for one in problem.barriers for expr in (one.along, one.permeability)]
+        return [*problem.initial, *filter(None, given), *barriers, *problem.equations]
 
     def _is_uniform(self, axis: int) -> bool:
         survey, sides = self.survey, (2 * axis, 2 * axis + 1)
@@ -102,15 +125,46 @@ class GridSequence:
         ]
         lengths += [constant(problem, p.args[1]) for p in walk(problem.equations) if is_contact(p)]
         spacing = share * max(lengths, default=0.0)
-        wanted = problem.lengths[axis] / spacing if spacing else 0.0
-        return min(wanted, _MOST_BY_RATES[problem.dimensions])
+        return problem.lengths[axis] / spacing if spacing else 0.0
 
-    def _by_data(self, axis: int) -> float:
+    def _by_edges(self, axis: int) -> float:
+        """Cells that a front needs where it meets an edge, and that a sharp seed needs."""
+        problem, survey, spacing = self.problem, self.survey, math.inf
+        if not survey.edges:
+            return 0.0
+        share = (2 * problem.tolerance / _CROSSING_ERROR[problem.dimensions]) ** (1 / 6)
+        for name, initial, row in zip(
+            problem.variables, problem.initial, survey.transport, strict=True
+        ):
+            if not (most := row[axis].most_diffusivity):
+                continue
+            least = max(row[axis].least_diffusivity, most / _MOST_CONTRAST**2)
+            if survey.growth_rate and (name in problem.infected or not problem.infected):
+                spacing = min(spacing, share * math.sqrt(least / survey.growth_rate))
+            if jumps_in(problem, initial):
+                spread = math.sqrt(least * Schedule.of(problem).first_check)
+                spacing = min(spacing, spread * (problem.tolerance / _STEP_ERROR) ** (1 / 4))
+        return problem.lengths[axis] / spacing
+
+    @cached_property
+    def _by_data(self) -> list[float]:
+        edges, problem = self.survey.edges, self.problem
+        across = _ACROSS[problem.dimensions] / edges.width if edges else 0.0
+        return [
+            max(self._by_features(axis), across * length) if self.varying[axis] else 0.0
+            for axis, length in enumerate(problem.lengths)
+        ]
+
+    def _by_features(self, axis: int) -> float:
         """Cells that show every feature of the initial state and the landscape."""
         problem, wanted = self.problem, 0.0
+        lines_only = [problem.mask, *(barrier.along for barrier in problem.barriers)]
+        located = self.survey.edges.jumps if self.survey.edges else frozenset()
         for expr in walk(self._sources(), stop=lambda part: "state" not in depends_on(part)):
             needs = depends_on(expr)
-            if "state" in needs or "xy"[axis] not in needs or expr is problem.mask:
+            if "state" in needs or "xy"[axis] not in needs or expr in lines_only:
+                continue
+            if is_stepped(problem, expr) and jumps_in(problem, expr) <= located:
                 continue
             given = [
                 problem.data[part].cells[axis] for part in walk([expr]) if part in problem.data
@@ -165,26 +219,14 @@ def _features(lines: Reals) -> float:
     return float(2 * lines.shape[1] / max(narrowest, 16))
 
 
-def _coast_multiple(problem: Problem, axis: int) -> int:
-    """The fewest cells whose faces hold every coast across this axis, or 1 if none will do."""
-    if problem.mask is None:
-        return 1
+def _face_multiple(survey: Survey, axis: int) -> int:
+    """The fewest cells whose faces hold the edges that are not located, or 1 if none will do."""
+    problem, located = survey.problem, survey.edges.jumps if survey.edges else frozenset()
+    if problem.mask is None or survey.edges:
+        arrays = (
+            data for leaf, data in problem.data.items() if leaf not in (*located, problem.mask)
+        )
+        return max((data.cells[axis] for data in arrays if data.steps is not None), default=1)
     if problem.mask in problem.data:
         return problem.data[problem.mask].cells[axis]
-    across = Axis(*problem.extent[1 - axis], 61).centres if problem.dimensions == 2 else np.zeros(1)
-    lower, upper = problem.extent[axis]
-    values = _along(problem, problem.mask, axis, across)
-    coasts = (switch_points(lambda at: values(at) > 0, lower, upper, 4099) - lower) / (
-        upper - lower
-    )
-    return _common_denominator(coasts.tolist())
-
-
-def _common_denominator(shares: Sequence[float]) -> int:
-    multiple = 1
-    for share in shares:
-        nearest = Fraction(share).limit_denominator(_LARGEST_MULTIPLE)
-        multiple = math.lcm(multiple, nearest.denominator)
-        if abs(nearest - share) > 1e-10 or multiple > _LARGEST_MULTIPLE:
-            return 1
-    return multiple
+    return 1

@@ -36,6 +36,8 @@ class Run:
     samples: Samples
     ranges: Reals
     """Indexed [sample, field, least or largest]."""
+    extremes: Reals
+    """The same between the samples, indexed [field, least or largest]; infinite if not sought."""
     arrival: Reals
     statistics: Statistics
 
@@ -48,7 +50,7 @@ class Run:
         return SidedReader(self.cut, Reader(self.grid, None, places, mesh, leans))
 
     def snapshot(self) -> Snapshot:
-        arrays = {"ranges": self.ranges, "arrival": self.arrival}
+        arrays = {"ranges": self.ranges, "extremes": self.extremes, "arrival": self.arrival}
         return Snapshot({"statistics": asdict(self.statistics)}, arrays)
 
 
@@ -66,13 +68,14 @@ class Runner:
         shape = (len(system.fields), *system.grid.shape)
         files = RunFiles(self._host.workspace, len(self.made), settings, shape)
 
-        def finished(ranges: Reals, arrival: Reals, statistics: Statistics) -> Run:
+        def finished(ranges: Reals, extremes: Reals, arrival: Reals, statistics: Statistics) -> Run:
             ground = (system.grid, system.layout.open_cells, system.cut)
-            return Run(settings, *ground, files.samples, ranges, arrival, statistics)
+            return Run(settings, *ground, files.samples, ranges, extremes, arrival, statistics)
 
         def restored(done: Snapshot) -> Run:
             statistics = Statistics(**done.facts["statistics"])
-            return finished(done.arrays["ranges"], done.arrays["arrival"], statistics)
+            ranges, extremes, arrival = (done.arrays[n] for n in ("ranges", "extremes", "arrival"))
+            return finished(ranges, extremes, arrival, statistics)
 
         try:
             run = files.recover("done", restored) or finished(*self._compute(system, files, share))
@@ -86,7 +89,7 @@ class Runner:
 
     def _compute(
         self, system: Discretization, files: RunFiles, share: float
-    ) -> tuple[Reals, Reals, Statistics]:
+    ) -> tuple[Reals, Reals, Reals, Statistics]:
         ranges = np.zeros((len(self._times), len(system.fields), 2))
         integrator = Integrator(system, self._host.threads)
 
@@ -113,7 +116,7 @@ class Runner:
                 files.discard()  # Samples may have outlived their snapshot.
                 integrator.begin()
             statistics = integrator.finish(self._times, keep, pause, save)
-        return ranges, integrator.arrival(), statistics
+        return ranges, integrator.extremes(), integrator.arrival(), statistics
 
     def _checkpoint(self, files: RunFiles, state: Snapshot) -> None:
         names = []

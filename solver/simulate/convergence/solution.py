@@ -49,12 +49,13 @@ class Solution:
         return np.maximum(values, self.floors[chosen, np.newaxis, np.newaxis], out=values)
 
     def ranges(self) -> Reals:
-        """The least and largest value of each field."""
+        """The least and largest value of each field, between the frames too."""
         shown = np.union1d(self.schedule.frames, self.schedule.checks)
         ranges = self.run.ranges[shown]
         count = len(self._initial)
         ranges[0, :count, 0] = np.nanmin(self._initial, axis=(1, 2))
         ranges[0, :count, 1] = np.nanmax(self._initial, axis=(1, 2))
+        ranges = np.concatenate([ranges, self.run.extremes[np.newaxis]])
         found = np.column_stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)])
         return np.asarray(np.maximum(found, self.floors[:, np.newaxis]))
 

@@ -48,7 +48,9 @@ class ConvergenceStudy:
         room = size.checkpoint_bytes + size.run_bytes * (1 if needed else 2)
         while True:
             require_scratch(self.problem, size.cells, self._kept_bytes + room)
-            settings = RunSettings(points, step_tolerance, self.populations, self.level)
+            settings = RunSettings(
+                points, step_tolerance, self.populations, self.level, watches=True
+            )
             run = self._runner.run(settings, share)
             self._kept_bytes += size.run_bytes
             room = size.checkpoint_bytes + size.run_bytes

@@ -1,5 +1,6 @@
 """Following a front along the axes through the place where the outbreak began."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from solver.arrays import Integers, Reals
 from solver.simulate.convergence.solution import Solution
 from solver.simulate.grid import Axis
 from solver.simulate.interpolation import neighbours
+from solver.simulate.problem.formulas import changes_in_time, depends_on
 
 DIRECTIONS = {(0, 1): "right", (0, -1): "left", (1, 1): "up", (1, -1): "down"}
 """By axis and sign."""
@@ -15,6 +17,8 @@ _EDGE = 0.01
 """A front feels the boundary once this share of its level has come within two cells of it."""
 _FEWEST_POSITIONS = 7
 """The later span that checks a fit of three terms must still hold four of them."""
+_FEWEST_SURGES = 3
+"""The first starts from the seed, and two more give a speed."""
 _LEAP = 5
 """A stride this many times those before and after it is not one front's."""
 _SUBDIVISIONS = 16
@@ -48,15 +52,21 @@ def measure_fronts(solution: Solution) -> Fronts:
         return Fronts(None, None)
     times = solution.schedule.times[solution.schedule.checks]
     error = float((solution.errors * solution.scales)[solution.problem.tracked])
-    fronts, contacts = [], []
+    problem, fronts, contacts = solution.problem, [], []
+    seasonal = changes_in_time(problem, problem.equations)
+    uneven = (
+        seasonal
+        or solution.run.cut is not None
+        or any(depends_on(one) & {"x", "y"} for one in problem.equations)
+    )
     for axis, lines in enumerate(_lines_through(solution, origin)):
         line, lines = _open_stretch(solution.run.grid.axes[axis], lines, origin[axis], level)
         for sign in (1, -1):
-            ray = _Ray(line, lines, sign, level)
+            ray = _Ray(line, lines, sign, level, seasonal)
             if ray.meets_wall is not None:
                 contacts.append(float(times[ray.meets_wall]))
             if len(ray.followed) >= _FEWEST_POSITIONS:
-                front = _front(ray, axis, times[ray.followed], error)
+                front = _front(ray, axis, times[ray.followed], error, uneven)
                 # Any contour of a changing state moves a little.
                 steady = front.speed_error < abs(front.speed) / 4
                 fronts += [front] * bool(steady or np.ptp(front.position) > line.length / 5)
@@ -110,7 +120,7 @@ def _open_stretch(axis: Axis, lines: Reals, origin: int, level: float) -> tuple[
 class _Ray:
     """The outermost crossing of the level toward one end of a line."""
 
-    def __init__(self, line: Axis, lines: Reals, sign: int, level: float) -> None:
+    def __init__(self, line: Axis, lines: Reals, sign: int, level: float, seasonal: bool) -> None:
         self.line, self.sign, self.level = line, sign, level
         self.lines = lines[:, ::sign]
         ahead = max(float(self.lines[0, -3:].min()), 0.0)
@@ -119,7 +129,8 @@ class _Ray:
         present = np.asarray((self.lines >= level).any(axis=1))
         (free,) = np.nonzero(present & ~at_wall)
         self.meets_wall: int | None = None
-        self.followed = free[:0]
+        self.followed = self.surges = free[:0]
+        """Checks; and under seasons, the places among those where each advance ends."""
         if len(free):
             later = np.flatnonzero(at_wall & (np.arange(len(lines)) > free[0]))
             self.meets_wall = int(later[0]) if len(later) else None
@@ -127,6 +138,17 @@ class _Ray:
             # An outbreak may sink below the level for a while before it takes off.
             start = int(np.flatnonzero(~present[:end]).max(initial=-1)) + 1
             self.followed = self._without_leaps(free[(free >= start) & (free < end)])
+            if seasonal:
+                self._follow_seasons(free[free < end], end)
+
+    def _follow_seasons(self, checks: Integers, end: int) -> None:
+        """A front that stalls, falls back or sinks below its level every year is followed through
+        all that, and timed where it has got furthest."""
+        cells = self._last_cells(checks)
+        ahead = checks[cells >= np.maximum.accumulate(cells)]
+        lasts = ahead[np.diff(ahead, append=end) > 1]
+        if len(lasts) >= _FEWEST_SURGES:
+            self.followed, self.surges = checks, np.searchsorted(checks, lasts)
 
     def _without_leaps(self, checks: Integers) -> Integers:
         """The longest span in which no separate outbreak takes over the lead, or gives it up."""
@@ -157,23 +179,37 @@ class _Ray:
         return start + self.sign * offsets * line.spacing, drop * _SUBDIVISIONS / line.spacing
 
 
-def _front(ray: _Ray, axis: int, times: Reals, error: float) -> Front:
+def _front(ray: _Ray, axis: int, times: Reals, error: float, uneven: bool) -> Front:
     positions, slopes = ray.crossings()
-    outward = ray.sign * positions
-    half = min(int(np.searchsorted(times, times[-1] / 2)), len(times) - _FEWEST_POSITIONS + 1)
-    t, x = times[half:], outward[half:]
-    speed = _fitted_speed(t, x, 3)
-    # The next term of a pulled front's approach, and a later span, show how settled it is.
-    others = [_fitted_speed(t, x, 4), _fitted_speed(t[len(t) // 3 :], x[len(t) // 3 :], 3)]
+    t, x, fewest = times, ray.sign * positions, _FEWEST_POSITIONS - 1
+    if len(ray.surges):
+        t, x, fewest = t[ray.surges], x[ray.surges], _FEWEST_SURGES
+    half = min(int(np.searchsorted(t, t[-1] / 2)), len(t) - fewest)
+    t, x = t[half:], x[half:]
+    raw_speed, later = _fitted_speed(t, x, 2), slice(len(t) // 3, None)
+    speed, doubt = raw_speed, math.inf
+    if len(t) >= _FEWEST_POSITIONS - 1:
+        speed = _fitted_speed(t, x, 3)
+        # The next term of a pulled front's approach, and a later span, show how settled it is.
+        doubt = max(
+            abs(_fitted_speed(t, x, 4) - speed), abs(_fitted_speed(t[later], x[later], 3) - speed)
+        )
+    if uneven:
+        # That fit magnifies the wobbles of uneven ground or seasons. The plain slope lacks the
+        # term in ln(t), which is about 3/2 decay lengths over the time.
+        lag = 1.5 * ray.level / float(np.median(slopes)) / float(t.mean())
+        spans = (slice(len(t) // 2, None), slice(len(t) // 2 + 1))
+        plain = lag + max(abs(_fitted_speed(t[s], x[s], 2) - raw_speed) for s in spans)
+        speed, doubt = (raw_speed, plain) if plain < doubt else (speed, doubt)
     from_grid = error / float(np.median(slopes)) / times[-1]
     return Front(
         axis=axis,
         sign=ray.sign,
         t=times,
         position=positions,
-        raw_speed=_fitted_speed(t, x, 2),
+        raw_speed=raw_speed,
         speed=speed,
-        speed_error=min(max(abs(other - speed) for other in others) + from_grid, 1e300),
+        speed_error=min(doubt + from_grid, 1e300),
         reached_boundary=ray.meets_wall is not None,
     )
 

@@ -7,9 +7,13 @@ import numpy as np
 
 from solver.simulate.convergence.solution import Solution
 from solver.simulate.diagnostics.front import Fronts
+from solver.simulate.diagnostics.seeds import misplaced_seed
+from solver.simulate.survey.symbol import linear_terms
 
 _SETTLED = 0.02
 """Of a front's speed. A larger uncertainty shows in the two digits that a reader will quote."""
+_INVADING = 3
+"""E-folds of growth over the run. With fewer, a moving contour is spreading, not invading."""
 _DEPTH = 1e-6
 """Of the peak: less than one case where the peak is a million."""
 _ESTABLISHED = 1e-2
@@ -20,7 +24,9 @@ def warnings_for(solution: Solution, fronts: Fronts) -> list[str]:
     return [
         *_about_accuracy(solution),
         *_about_walls(solution),
-        *_about_fronts(fronts),
+        *_about_mixed_derivatives(solution),
+        *_about_fronts(fronts, _expects_front(solution, fronts)),
+        *_about_seeds(solution),
         *_about_infection(solution),
     ]
 
@@ -81,7 +87,47 @@ def _touches(solution: Solution, field: int, sides: list[int]) -> bool:
     return False
 
 
-def _about_fronts(fronts: Fronts) -> Iterator[str]:
+def _about_mixed_derivatives(solution: Solution) -> Iterator[str]:
+    survey, problem = solution.survey, solution.problem
+    for index, terms in enumerate(linear_terms(problem.equations, problem.dimensions)):
+        sides = [side for side in survey.sides if problem.boundary[index][side].type == "no-flux"]
+        if any(term.orders == (1, 1) for term in terms) and (
+            problem.mask or problem.barriers or _touches(solution, index, sides)
+        ):
+            yield (
+                f"The equation of {problem.variables[index]} has a mixed derivative, and its "
+                "spelling decides which flux a closed wall stops: dx(dy(u)) is a flux along x, and "
+                "dy(dx(u)) one along y. For a symmetric diffusion tensor, write half of each."
+            )
+
+
+def _expects_front(solution: Solution, fronts: Fronts) -> bool:
+    """Any contour of a spreading or shifting state moves. A front also needs growth."""
+    problem, front = solution.problem, fronts.farthest
+    if problem.infected or problem.level is not None:
+        return True
+    if front is None:
+        return solution.survey.growth_rate * problem.t_end > _INVADING
+    return bool(np.ptp(front.position) > problem.lengths[front.axis] / 5) and (
+        solution.survey.growth_rate * problem.t_end > _INVADING
+        or front.speed_error < _SETTLED * abs(front.speed)
+    )
+
+
+def _about_seeds(solution: Solution) -> Iterator[str]:
+    problem = solution.problem
+    seeded = problem.infected or problem.variables[problem.tracked :][:1]
+    lost = {name: where for name in seeded if (where := misplaced_seed(problem, name))}
+    for name, where in lost.items():
+        yield f"The seed of {name} lies {where}, so next to none of it is on open ground."
+    name = problem.variables[problem.tracked]
+    if name in problem.infected and not (solution.scales[problem.tracked] or lost):
+        yield f"{name} is zero throughout. If it was seeded, the seed is too narrow for any grid."
+
+
+def _about_fronts(fronts: Fronts, is_expected: bool) -> Iterator[str]:
+    if not is_expected:
+        return
     if fronts.boundary_time is not None:
         yield (
             f"The front reached the boundary by t = {fronts.boundary_time:.4g}. Its speed is "
@@ -103,9 +149,7 @@ def _about_infection(solution: Solution) -> Iterator[str]:
     name = problem.variables[problem.tracked]
     if name not in problem.infected:
         return
-    if not solution.scales[problem.tracked]:
-        yield f"{name} is zero throughout. If it was seeded, the seed is too narrow for any grid."
-    elif (trough := _deepest_trough(solution)) is not None:
+    if (trough := _deepest_trough(solution)) is not None:
         depth = f"{trough.share:.1g}" if trough.share > 1e-12 else f"below {_DEPTH**2:g}"
         course = "in places, and is back by" if trough.comes_back else "everywhere, from"
         yield (

@@ -1,13 +1,15 @@
 """Putting formulas on a grid. Cell centres alone would misplace a jump by half a cell."""
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from solver.arrays import Flags, Reals
 from solver.model.expression import ONE, Expr, walk
 from solver.simulate.grid import Axis, Grid
-from solver.simulate.interpolation import apply_along, reading_matrix
-from solver.simulate.problem.edges import find_edges, jumps_in
-from solver.simulate.problem.formulas import at_centres, depends_on, is_jump, is_rough, value_at
+from solver.simulate.interpolation import apply_along
+from solver.simulate.problem.formulas import depends_on, is_jump, value_at
 from solver.simulate.problem.problem import Problem
 
 _SAMPLES = 1 << 21
@@ -16,25 +18,32 @@ _MOST_PARTS = 32
 """Along each axis of a cell. They place a jump to within 1/64 of the cell."""
 _CLOSER_LOOKS, _CLOSER_SAMPLES = 128, 1 << 17
 """Jumps that are placed more closely, and the samples that they share: a thousand or more each."""
-_MOMENTS = 4
-"""Cells that each sample is spread over. Their weights are exact for cubics."""
 
 
-def _finely(problem: Problem, expr: Expr, grid: Grid, t: float = 0.0) -> tuple[Reals, Grid]:
+def finely(problem: Problem, expr: Expr, grid: Grid) -> tuple[Reals, Grid]:
     """Values on a grid whose cells are divided along the axes that the expression depends on."""
     varies = [name in depends_on(expr) for name in "xy"[: len(grid.axes)]]
     cells = int(np.prod(np.compress(varies, grid.points)))
     parts = 2 * int(np.clip((_SAMPLES / cells) ** (1 / max(1, sum(varies))), 2, _MOST_PARTS) // 2)
     fine = Grid(tuple(a.divided(parts if v else 1) for a, v in zip(grid.axes, varies, strict=True)))
-    values = np.atleast_2d(value_at(problem, expr, *fine.mesh, t))
+    if expr in problem.data and (steps := problem.data[expr].steps) is not None:
+        for index, axis in enumerate(fine.axes):
+            steps = apply_along(_overlaps(axis.cells, steps.shape[-1 - index]), steps, index)
+        return steps, fine
+    values = np.atleast_2d(value_at(problem, expr, *fine.mesh))
     if sum(varies) == 1 and min(values.shape) == 1:
-        values = _looked_at_closely(problem, expr, values, fine, varies.index(True), t)
+        values = _looked_at_closely(problem, expr, values, fine, varies.index(True))
     return values, fine
 
 
-def _looked_at_closely(
-    problem: Problem, expr: Expr, values: Reals, grid: Grid, axis: int, t: float
-) -> Reals:
+def _overlaps(cells: int, given: int) -> Any:
+    """The matrix from the means of `given` equal cells to those of `cells`, on the same length."""
+    faces = np.union1d(np.arange(cells + 1) * given, np.arange(given + 1) * cells)
+    places = (faces[:-1] // given, faces[:-1] // cells)
+    return sparse.csr_array((np.diff(faces) / given, places), (cells, given))
+
+
+def _looked_at_closely(problem: Problem, expr: Expr, values: Reals, grid: Grid, axis: int) -> Reals:
     """Along a single axis it is cheap to replace the values beside the largest jumps by means."""
     line, cells = values.astype(float).ravel(), grid.axes[axis]
     if len(line) != cells.cells:
@@ -46,7 +55,7 @@ def _looked_at_closely(
     offsets = Axis(-cells.spacing / 2, cells.spacing / 2, _CLOSER_SAMPLES // len(chosen)).centres
     places = (cells.centres[chosen, np.newaxis] + offsets).ravel()
     mesh = (grid.mesh[0], places[:, np.newaxis]) if axis else (places[np.newaxis], grid.mesh[1])
-    line[chosen] = value_at(problem, expr, *mesh, t).reshape(len(chosen), -1).mean(axis=1)
+    line[chosen] = value_at(problem, expr, *mesh).reshape(len(chosen), -1).mean(axis=1)
     return line.reshape(values.shape)
 
 
@@ -57,39 +66,7 @@ def _cell_means(values: Reals, grid: Grid) -> Reals:
 
 
 def cell_means(problem: Problem, expr: Expr, grid: Grid) -> Reals:
-    return _cell_means(_finely(problem, expr, grid)[0], grid)
-
-
-def on_grid(problem: Problem, expr: Expr, grid: Grid, diffuses: bool) -> Reals:
-    """An initial state, as a run starts from it."""
-    edges, jumps = find_edges(problem), jumps_in(problem, expr)
-    if edges and jumps and jumps <= edges.jumps:
-        return at_centres(problem, expr, grid)
-    if diffuses and problem.mask is None and not problem.barriers:
-        return projected(problem, expr, grid)
-    return at_centres(problem, expr, grid)
-
-
-def projected(problem: Problem, expr: Expr, grid: Grid, t: float = 0.0) -> Reals:
-    """Values with the same mass, centre, spread and skew as a rough state, near every cell.
-
-    Diffusion forgets all else, so the run keeps a high order. Fine samples are spread to cells
-    with the Lagrange weights that would read them there, as particle-mesh codes such as torch-pme
-    spread charges.
-    """
-    given = [problem.data[part] for part in walk([expr]) if part in problem.data]
-    as_given = any(data.cells == grid.shape[::-1] for data in given) and problem.points
-    if as_given or not is_rough(problem, expr):
-        return at_centres(problem, expr, grid, t)
-    values, fine = _finely(problem, expr, grid, t)
-    for index, (axis, parts) in enumerate(zip(grid.axes, fine.axes, strict=True)):
-        if values.shape[-1 - index] > axis.cells:
-            ends = axis.ends if axis.periodic else ("mirror", "mirror")
-            closed = Axis(axis.lower, axis.upper, axis.cells, ends)
-            spread = reading_matrix(closed, parts.centres, _MOMENTS).T
-            least = values.min()
-            values = least + apply_along(spread, values - least, index) * axis.cells / parts.cells
-    return np.broadcast_to(values, grid.shape)
+    return _cell_means(finely(problem, expr, grid)[0], grid)
 
 
 def face_conductance(problem: Problem, diffusivity: Expr, grid: Grid, axis: int) -> Reals:
@@ -104,7 +81,7 @@ def face_conductance(problem: Problem, diffusivity: Expr, grid: Grid, axis: int)
 
 def _between_centres(problem: Problem, expr: Expr, grid: Grid, axis: int) -> Reals:
     """Fine values, moved by half a cell along `axis` so that each cell's share spans a face."""
-    values, fine = _finely(problem, expr, grid)
+    values, fine = finely(problem, expr, grid)
     parts = fine.axes[axis]
     if values.shape[-1 - axis] < parts.cells:
         return values

@@ -13,11 +13,11 @@ from solver.errors import SolverError
 from solver.model.expression import Expr, walk
 from solver.model.operators import kernel_of
 from solver.simulate.discretize.breakpoints import breakpoints
-from solver.simulate.discretize.cell_averages import on_grid
 from solver.simulate.discretize.contact import contact_terms
 from solver.simulate.discretize.cut_cells.operators import EdgeOperator
 from solver.simulate.discretize.edge_operators import edge_operator, edge_operators
 from solver.simulate.discretize.fixed_arrays import Ground, fixed_array
+from solver.simulate.discretize.initial_state import on_grid
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import grid_numbers, plan_on
@@ -27,6 +27,7 @@ from solver.simulate.problem.formulas import (
     at_centres,
     changes_in_time,
     constant,
+    is_rough,
     values_at,
 )
 from solver.simulate.problem.ground import open_cells
@@ -34,6 +35,10 @@ from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
 
+_LONG_LINE = 2000
+"""Cells. On fewer, looking for idle ones would save little."""
+_EDGE_REACH = 8
+"""How much further than the stencils the terms at an edge read."""
 _DRIFT_SYMBOL = 1.74
 """The largest value that the wide first derivative takes on a wave of unit size, per cell."""
 
@@ -48,6 +53,8 @@ class RunSettings:
     """For arrival times."""
     growth_rate: float | None = None
     """Of rare infection, which bounds the step. Unless it is given, it is the survey's."""
+    watches: bool = False
+    """Whether the extremes between samples are sought."""
 
 
 class TimeScales(NamedTuple):
@@ -62,6 +69,9 @@ class TimeScales(NamedTuple):
     is_forced: bool
     """Whether the equations or their walls change with time."""
     shortest_window: float
+    transport: float
+    """The spectral radius of diffusion and drift alone; infinite if it is not known."""
+    components: int
 
 
 class Discretization:
@@ -85,6 +95,7 @@ class Discretization:
         blocked = ~self.layout.inside
         if self.cut:
             blocked = blocked | self.cut.volumes.fenced.reshape(grid.shape)
+        self._blocked = blocked
         self.ghost_rules = {
             part: tuple(ghost_rule(survey, plan, grid, part, n, blocked) for n in survey.sides)
             for part in (*plan.bordered, *plan.sums)
@@ -99,11 +110,25 @@ class Discretization:
             *_drift_rates(survey, grid),
             changes_in_time(problem, (*plan.rates.results, *plan.rates.boundary_values)),
             min((constant(problem, length) for length in plan.windows), default=math.inf),
+            _transport_radius(survey, grid),
+            len(plan.names),
         )
+        self.watch_from = _settled(survey, grid) if settings.watches else math.inf
+        """The time from which extremes are sought."""
+        is_local = not (plan.contacts or plan.lagged or self.time_scales.is_forced)
+        is_long_line = (
+            len(grid.axes) == 1 and grid.cells >= _LONG_LINE and not grid.axes[0].periodic
+        )
+        reach = plan.ghosts[0] + _EDGE_REACH * bool(self.cut)
+        self.idle_reach = max(reach, 1) if is_local and is_long_line else 0
+        """Cells that a change can spread in one stage, or 0 if idle cells are not left alone."""
         continued = tuple(filter(survey.is_extrapolated, survey.sides))
         self._ground = Ground(self.layout, plan.scheme.terrain.jumps, continued, edges)
         self._diffuses = [all(one.most_diffusivity for one in row) for row in survey.transport]
-        self._given, self._grid_numbers = problem, grid_numbers(survey, grid, settings.populations)
+        self._given, self._grid_numbers = (
+            problem,
+            grid_numbers(survey, grid, settings.populations, settings.step_tolerance),
+        )
 
     def for_problem(self, problem: Problem) -> "Discretization":
         """For one that differs only in parameters which were not read when this was made."""
@@ -143,7 +168,9 @@ class Discretization:
     def initial(self, index: int) -> Reals:
         """The same as a run starts from it: smoothed to the grid, if it is rough and diffuses."""
         problem = self._problem
-        values = on_grid(problem, problem.initial[index], self.grid, self._diffuses[index])
+        values = on_grid(
+            problem, problem.initial[index], self.grid, self._diffuses[index], self._blocked
+        )
         if not np.isfinite(values[self.layout.inside]).all():
             name = problem.variables[index]
             raise SolverError(f"The initial state of {name} is not a finite number everywhere.")
@@ -190,6 +217,22 @@ def _start_names(problem: Problem, plan: Plan) -> list[str]:
     for extra in plan.auxiliaries:
         roots += [extra.operand, extra.turnover, *chain(*plan.scheme.boundary_values)]
     return [part.name for part in walk(roots) if part.kind == "parameter"]
+
+
+def _transport_radius(survey: Survey, grid: Grid) -> float:
+    if not survey.is_plain_transport:
+        return math.inf
+    return survey.transport_radius([axis.spacing for axis in grid.axes])
+
+
+def _settled(survey: Survey, grid: Grid) -> float:
+    """When the ripples that a rough start leaves on the grid have died away."""
+    problem, wait = survey.problem, 0.0
+    for initial, transports in zip(problem.initial, survey.transport, strict=True):
+        for along, axis in zip(transports, grid.axes, strict=True):
+            if (along.spreads or along.carried) and is_rough(problem, initial):
+                wait = max(wait, 2 * axis.spacing**2 / max(along.least_diffusivity, 1e-300))
+    return min(wait, problem.t_end / 100)
 
 
 def _drift_rates(survey: Survey, grid: Grid) -> tuple[float, float]:

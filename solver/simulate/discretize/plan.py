@@ -14,6 +14,7 @@ from solver.model.expression import ZERO, Expr, T, variable, walk
 from solver.model.operators import is_contact
 from solver.simulate.discretize.edge_terms import arrays_read
 from solver.simulate.discretize.memory import Auxiliary, Durations, MemoryLowering, earlier
+from solver.simulate.discretize.regular import with_empty_ground, with_ramps
 from solver.simulate.discretize.space import Differencing, SpaceLowering, Terrain
 from solver.simulate.discretize.stencils import axis_of, stencil_of
 
@@ -64,16 +65,16 @@ class Plan:
     def __init__(self, scheme: Scheme) -> None:
         self.scheme = scheme
         memory = MemoryLowering(scheme.durations)
+        equations = with_ramps(scheme.equations)
         in_space = [
             SpaceLowering(scheme.terrain, differencing).equation(name, equation)
             for name, equation, differencing in zip(
-                scheme.variables, scheme.equations, scheme.differencings, strict=True
+                scheme.variables, equations, scheme.differencings, strict=True
             )
         ]
         plain = SpaceLowering(scheme.terrain, Differencing())
-        lowered = memory.lower(
-            without_cancellation([*in_space, *map(plain.expression, scheme.outputs)])
-        )
+        outputs = map(plain.expression, scheme.outputs)
+        lowered = memory.lower(with_empty_ground(without_cancellation([*in_space, *outputs])))
         self.auxiliaries: list[Auxiliary] = memory.auxiliaries
         self.windows = memory.windows
         self.names = (*scheme.variables, *(extra.name for extra in self.auxiliaries))
@@ -122,9 +123,7 @@ class Plan:
         for part in (*lagged, *sums, *computed, *values):
             self._give_slot(part)
         phases = [
-            Phase(
-                *([part for part in kind if depths[part] == depth] for kind in (sums, computed))
-            )
+            Phase(*([part for part in kind if depths[part] == depth] for kind in (sums, computed)))
             for depth in range(1 + max(depths[result] for result in results))
         ]
         return Routine(tuple(results), lagged, changing, bordered, phases)

@@ -4,23 +4,29 @@ import math
 from collections.abc import Collection
 from functools import cache
 
+import numpy as np
+
 from solver.errors import InputError, LimitError
-from solver.model.expression import Expr, X, Y, parameter, substitute
-from solver.model.operators import distribution_of, extents_of, is_contact, is_memory
+from solver.model.expression import Expr, X, Y, parameter, rewrite, substitute, variable
+from solver.model.operators import distribution_of, extents_of, is_contact, is_memory, is_operator
 from solver.simulate.discretize.memory import Durations
 from solver.simulate.discretize.plan import Plan, Scheme, plan_for
+from solver.simulate.discretize.regular import RAMP, margin_of, switch_size, switches_in
 from solver.simulate.discretize.space import Differencing, Terrain, floor_of, per_cell, upwind_speed
 from solver.simulate.grid import Grid
 from solver.simulate.problem.edges import find_edges, jumps_in
-from solver.simulate.problem.formulas import constant, parts_of
+from solver.simulate.problem.formulas import constant, parts_of, values_at
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
+from solver.simulate.survey.positivity import starting_ranges
 from solver.simulate.survey.survey import Survey
 
 _NO_DURATION = 1e-13
 """Of the run's length. A shorter delay is lost in the round-off of the time itself."""
 _BRIEF_WINDOW = 5e-5
 """Of the run's length. A running total needs steps no longer than its window."""
+_RAMP_WIDTH = 10
+"""Of a switch, in step tolerances: wide enough that error control sees a solution resting in it."""
 _WIDEST_KERNEL = 10
 """In lengths of the domain. A wider one is uniform there, and more likely a slip in the units."""
 
@@ -47,18 +53,35 @@ def plan_on(survey: Survey, grid: Grid) -> Plan:
     return plan_for(scheme)
 
 
-def grid_numbers(survey: Survey, grid: Grid, populations: Collection[str]) -> dict[str, float]:
+def grid_numbers(
+    survey: Survey, grid: Grid, populations: Collection[str], step_tolerance: float
+) -> dict[str, float]:
     """The values of the parameters that the plan adds."""
     problem = survey.problem
     found = {
         floor_of(name): 0.0 if name in populations else -math.inf for name in problem.variables
     }
+    found[RAMP] = _RAMP_WIDTH * step_tolerance
+    found |= _switch_sizes(problem)
     for index, axis in enumerate(grid.axes):
         found[per_cell(index)] = 1 / axis.spacing
         found[_wall(2 * index)], found[_wall(2 * index + 1)] = axis.lower, axis.upper
         for name, transport in zip(problem.variables, survey.transport, strict=True):
             found[upwind_speed(name, index)] = transport[index].upwind_speed(axis.spacing)
     return {leaf.name: value for leaf, value in found.items()}
+
+
+@reused
+def _switch_sizes(problem: Problem) -> dict[Expr, float]:
+    """With every variable at its largest starting value, in the middle of the domain."""
+    found = {}
+    for index, switch in enumerate(switches_in(problem.equations)):
+        state = {variable(n): max(-a, b) for n, (a, b) in starting_ranges(problem).items()}
+        margin = rewrite([margin_of(switch)], lambda p: p.operand if is_operator(p) else p)
+        x, y = (np.full((1, 1), sum(ends) / 2) for ends in (*problem.extent, (0, 0))[:2])
+        size = abs(float(np.ravel(values_at(problem, margin, x, y, 0.0, state)[0])[0]))
+        found[switch_size(index)] = size if 0 < size < math.inf else 1.0
+    return found
 
 
 def _roots(problem: Problem) -> tuple[Expr, ...]:

@@ -82,8 +82,6 @@ STENCILS = {
 REACH, VARYING_REACH = 4, 7
 """Nodes that a wide flux reads on each side of its face. With a varying diffusivity it takes two
 stencils in a row."""
-SECOND_DERIVATIVE_SYMBOL = 6.5
-"""The size of the wide second derivative on the shortest wave, per cell squared."""
 _NARROWER = {
     "diffusion": ("second_flux", (49 / 36, -5 / 36, 1 / 90), (5 / 4, -1 / 12)),
     "flux": ("first_flux", (37 / 60, -8 / 60, 1 / 60), (7 / 12, -1 / 12)),

@@ -14,29 +14,38 @@ from solver.arrays import Flags, Reals
 from solver.model.expression import ZERO, Expr
 from solver.simulate.discretize.plan import Plan, is_sum
 from solver.simulate.grid import Grid
+from solver.simulate.interpolation import lagrange_weights
 from solver.simulate.problem.formulas import constant
 from solver.simulate.survey.survey import Survey
 
 _WIDTH = 6
 """Cells that the boundary polynomial passes through. With more, drift makes it less stable."""
+_OUTFLOW_WIDTH = 5
+"""Cells that are continued past a wall that drift alone leaves through. Under upwind differences
+any such extrapolation is stable (Goldberg 1977, Math. Comp. 31)."""
 
 
 class GhostRule(NamedTuple):
     """How the ghosts of one array are filled on one side. `b` is in units of cells."""
 
-    kind: Literal["wrap", "mirror", "reflection", "polynomial"]
+    kind: Literal["wrap", "mirror", "reflection", "polynomial", "extrapolation"]
     a: float = 0.0
     b: float = 0.0
     value: Expr = ZERO
 
     def weights(self, ghosts: int, cells: int) -> Reals:
+        if self.kind == "extrapolation":
+            near = lagrange_weights(-1.0 - np.arange(ghosts), _OUTFLOW_WIDTH)
+            return np.column_stack([near, np.zeros((ghosts, 2))])
         return _ghost_weights(self.a, self.b, ghosts, cells, self.kind == "reflection")
 
 
 _WRAP, _MIRROR = GhostRule("wrap"), GhostRule("mirror")
 
 
-def ghost_rule(survey: Survey, plan: Plan, grid: Grid, part: Expr, side: int, blocked: Flags) -> GhostRule:
+def ghost_rule(
+    survey: Survey, plan: Plan, grid: Grid, part: Expr, side: int, blocked: Flags
+) -> GhostRule:
     """For a variable, a lagged value of one, or a sum. Nothing may be read across `blocked` cells."""
     axis, problem = grid.axes[side // 2], survey.problem
     if axis.periodic or is_sum(part):
@@ -48,6 +57,8 @@ def ghost_rule(survey: Survey, plan: Plan, grid: Grid, part: Expr, side: int, bl
     # condition, which reflection supplies.
     near = np.moveaxis(blocked, -1 - side // 2, 0)[:: -1 if side % 2 else 1][:_WIDTH]
     reflect = unresolved or transport.high_order or bool(near.any())
+    if survey.outflow[index][side] and not (transport.high_order or near.any()):
+        return GhostRule("extrapolation")
     a = constant(problem, condition.a)
     plain = a == 0 and condition.value is ZERO
     if plain and (reflect or survey.closed[index][side] or not transport.carried):

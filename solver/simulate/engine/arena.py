@@ -49,6 +49,8 @@ class Arena:
         self.clock: Any = self._records[0]
         """The first thread's record. All threads take the same decisions."""
         self.scales, self.floors = np.zeros((2, self.threads, self.components))
+        self.extremes = np.zeros((self.threads, fields + _CACHE_LINES, 2))[:, :fields]
+        """Indexed [thread, field, least or largest]."""
         self._held: dict[str, object] = {}
         self._pool = ThreadPoolExecutor(self.threads - 1) if self.threads > 1 else None
         self._addresses = [ctypes.addressof(record) for record in self._records]
@@ -72,7 +74,19 @@ class Arena:
 
     def use(self, method: Method) -> None:
         self._held["method"] = table = stepper_table(method)
+        if method.implicit:
+            self.provide("matrices", self.components**2)
         self.set(**table.fields)
+
+    def provide(self, name: str, arrays: int) -> None:
+        """Point a field at arrays that few runs need, when one first does."""
+        if name not in self._held:
+            self._held[name] = room = self.layout.allocate(arrays)
+            self.set(**{name: room.ctypes.data})
+
+    def take_all_cells(self) -> None:
+        for record in self._records:
+            record.low, record.high = record.start, record.stop
 
     def register(self, index: int) -> Reals:
         return np.asarray(self._registers[index ^ 2 if index < 4 and self.clock.swapped else index])
@@ -145,6 +159,7 @@ class Arena:
             spare_array=spare,
             sample_buffer=self.samples.ctypes.data,
             sample_room=len(self.samples),
+            extremes=[row.ctypes.data for row in self.extremes],
             scales=[row.ctypes.data for row in self.scales],
             floors=[row.ctypes.data for row in self.floors],
         )

@@ -10,6 +10,7 @@ from solver.arrays import Reals
 from solver.errors import SolverError
 from solver.simulate.discretize.discretization import Discretization
 from solver.simulate.discretize.layout import BLOCK
+from solver.simulate.discretize.regular import UNDEFINED
 from solver.simulate.engine.arena import Arena
 from solver.simulate.engine.compiled import records
 from solver.simulate.engine.compiled.records import Status
@@ -85,12 +86,18 @@ class Integrator:
             longest_lag=max(system.lags.values(), default=0.0),
             tracked=system.tracked,
             level=math.inf if level is None else level,
+            watch_from=system.watch_from,
+            idle_reach=system.idle_reach,
         )
+        if plan.outputs and system.watch_from < math.inf:
+            arena.provide("glimpses", 3 * len(system.fields))
         self._selector = StepperSelector(system.time_scales, system.settings.step_tolerance)
 
     def begin(self) -> None:
         system, arena, layout = self.system, self.arena, self.system.layout
         arena.set(**dict.fromkeys(_CLOCK_FIELDS, 0) | {"stage": -1})
+        arena.take_all_cells()
+        arena.extremes[...] = (np.inf, -np.inf)
         initial = [system.initial(index) for index in range(len(system.plan.scheme.variables))]
         past = InitialPast(system, initial, arena, self._pipelines.feeds)
         auxiliaries = [past.value(extra.name, 0.0) for extra in system.plan.auxiliaries]
@@ -154,6 +161,11 @@ class Integrator:
         """When each cell first reached the level: infinite if never, and NaN if it is masked."""
         return self.system.layout.inner(self.arena.arrival).copy()
 
+    def extremes(self) -> Reals:
+        """Indexed [field, least or largest], over the time that was watched."""
+        found = self.arena.extremes
+        return np.column_stack([found[..., 0].min(axis=0), found[..., 1].max(axis=0)])
+
     def snapshot(self) -> Snapshot:
         """Between two steps. Its arrays may be views, which the next step changes."""
         arena, selector = self.arena, self._selector
@@ -168,6 +180,7 @@ class Integrator:
             "slope": arena.register(START_SLOPE),
             "arrival": arena.arrival,
             "scales": np.array([arena.scales[0], arena.floors[0]]),
+            "extremes": self.extremes(),
             "past_times": times,
             "past": coefficients,
         }
@@ -175,7 +188,10 @@ class Integrator:
 
     def resume(self, snapshot: Snapshot) -> None:
         arena, facts, arrays = self.arena, snapshot.facts, snapshot.arrays
-        arena.set(**facts["clock"])
+        arena.set(**facts["clock"] | {"end_stale": 1})
+        if not self.system.idle_reach:  # The cells were those of one thread.
+            arena.take_all_cells()
+        arena.extremes[...] = arrays["extremes"]
         self._select(method_named(*facts["method"]), SelectorState(**facts["selector"]))
         arena.register(START)[...] = arrays["state"]
         arena.register(START_SLOPE)[...] = arrays["slope"]
@@ -230,7 +246,7 @@ class Integrator:
         if layout.open_cells is not None:
             batch[..., ~layout.open_cells] = np.nan
             counted = batch[..., layout.open_cells]
-        if not (finite := np.isfinite(counted)).all():
+        if not (finite := abs(counted) < UNDEFINED).all():
             sample, field = np.argwhere(~finite.all(axis=-1))[0]
             name, t = self.system.fields[field], times[first + sample]
             raise BlowUpError(f"The output {name} is not a finite number at t = {t:.6g}.", t)

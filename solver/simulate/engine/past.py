@@ -16,6 +16,7 @@ from solver.heartbeat import heartbeat
 from solver.model.expression import walk
 from solver.simulate.discretize.discretization import Discretization
 from solver.simulate.discretize.memory import Auxiliary
+from solver.simulate.discretize.regular import UNDEFINED
 from solver.simulate.engine.arena import Arena
 from solver.simulate.steppers.contract import DEGREE, END, ERROR
 
@@ -120,7 +121,7 @@ class InitialPast:
             arena.array(plan.slots[part], ERROR)[...] = values
         arena.evaluate(self._feeds, ERROR, END, t)
         found = arena.register(END)[plan.feeds.results.index(extra.operand)]
-        if not np.isfinite(found[self._counted]).all():
+        if not (abs(found[self._counted]) < UNDEFINED).all():
             raise SolverError(self._not_finite(extra, t))
         # Masked ground and the padding may hold anything.
         return np.asarray(np.nan_to_num(found, nan=0.0, posinf=0.0, neginf=0.0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.version import VERSION
 
-CHECKPOINT_FORMAT = 3
+CHECKPOINT_FORMAT = 4
 """A file of another format is not used: its run starts again."""
 
 

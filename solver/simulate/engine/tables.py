@@ -141,7 +141,7 @@ class Pipelines:
 
 
 class StepperTable(NamedTuple):
-    fields: dict[str, int]
+    fields: dict[str, float]
     """Of `records.RUN`."""
     arrays: tuple[NDArray[Any], ...]
     """What those point at."""
@@ -153,15 +153,20 @@ def stepper_table(method: Method) -> StepperTable:
     for stage in method.stages:
         source = -1 if stage.source is None else stage.source
         euler = (stage.euler or 0.0, stage.euler is not None)
-        rows.append((source, stage.target, first, len(stage.sums), stage.time, *euler))
+        implicit = (-1 if one is None else one for one in (stage.solves, stage.linearises))
+        rows.append((source, stage.target, first, len(stage.sums), *implicit, stage.time, *euler))
         first += len(stage.sums)
     arrays = {
         "stages": np.array(rows, records.STAGE),
         "sums": _sum_table([part for stage in method.stages for part in stage.sums]),
         "dense": _sum_table(method.dense),
     }
-    fields = {name: array.ctypes.data for name, array in arrays.items()}
-    fields |= {"stage_count": len(rows), "error_order": method.error_order}
+    fields: dict[str, float] = {name: array.ctypes.data for name, array in arrays.items()}
+    fields |= {
+        "stage_count": len(rows),
+        "error_order": method.error_order,
+        "implicit": method.implicit,
+    }
     return StepperTable(fields, tuple(arrays.values()))
 
 

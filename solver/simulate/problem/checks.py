@@ -4,18 +4,21 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import shapely
 
 from solver.arrays import Flags, Reals
 from solver.errors import InputError
 from solver.heartbeat import heartbeat
-from solver.model.expression import Expr
+from solver.model.expression import Expr, T, number, substitute
 from solver.model.operators import extents_of, is_memory, operator_of, operators_in
 from solver.model.parameters import check_range
 from solver.model.text import to_text
 from solver.simulate.grid import Grid
+from solver.simulate.problem.contours import at_places, places_in
+from solver.simulate.problem.edges import barrier_lines
 from solver.simulate.problem.formulas import at_centres, changes_in_time, constant, value_at
 from solver.simulate.problem.ground import open_cells, survey_grid
-from solver.simulate.problem.problem import Problem
+from solver.simulate.problem.problem import Barrier, Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.problem.size import require_few_series, require_room_on_disk
 
@@ -50,6 +53,8 @@ def check_data(problem: Problem) -> None:
                 # 1 + cos(t) may round to just below zero.
                 value = 0.0 if abs(value) < 1e-15 * abs(values).max() and value < 0 else value
                 check_range(name, value, problem.model.source.parameter_info.get(name))
+    for index, barrier in enumerate(problem.barriers):
+        _check_barrier(problem, barrier, f"domain.barriers.{index}")
     for wall in {side for sides in problem.boundary for side in sides}:
         if not 0 < abs(constant(problem, wall.a)) + abs(constant(problem, wall.b)) < math.inf:
             message = "A robin boundary needs a and b to be finite, and not both zero."
@@ -89,6 +94,22 @@ def _check_mask(problem: Problem, grid: Grid) -> Flags:
         if np.any(value_at(problem, problem.mask, np.full((1, 1), x), np.full((1, 1), y)) > 0):
             raise InputError(f"Probe {index} is on masked ground.", f"probes.{index}")
     return inside
+
+
+def _check_barrier(problem: Problem, barrier: Barrier, field: str) -> None:
+    lines = barrier_lines(problem, barrier.along)
+    if not len(lines):
+        raise InputError(
+            f"{field}.along does not pass through zero on open ground. It must be zero on the "
+            "barrier and change sign across it, as x - 5 or x^2 + y^2 - 100 does.",
+            f"{field}.along",
+        )
+    places, _ = places_in(shapely.segmentize(lines, shapely.length(lines).sum() / 200))
+    for t in _times(problem, barrier.permeability, problem.t_end):
+        (now,) = substitute([barrier.permeability], {T: number(t)})
+        if not (at_places(problem, now, places) >= -1e-15).all():
+            message = f"{field}.permeability is negative, or no number, somewhere on the barrier."
+            raise InputError(message, f"{field}.permeability")
 
 
 def _check_extents(problem: Problem) -> float:

@@ -127,8 +127,7 @@ def _level_curves(problem: Problem, expr: Expr, whole_numbers: bool) -> list[Com
         ends = [low.real, high.real] if axis else [low.imag, high.imag]
         places = switch_points(
             lambda at: levels(at_places(problem, expr, at * unit + 0j)),
-            *problem.extent[axis],
-            _SCAN,
+            np.linspace(*problem.extent[axis], _SCAN),
         )
         return [place * unit + across * np.array(ends) for place in places]
     x, y = (np.linspace(*ends, _LATTICE) for ends in problem.extent)

@@ -55,7 +55,7 @@ def raster(
         found = np.maximum(joined.at(x, y, t), floor)
         return found if floor or values.all() else np.where(steps.at(x, y, t) == 0, 0.0, found)
 
-    return replace(joined, at=at)
+    return replace(joined, at=at, smooth=True)
 
 
 def _is_smooth(values: Reals) -> bool:

@@ -196,7 +196,9 @@ def _fits(problem: Problem, source: Source, finest: dict[int, int]) -> bool:
         spacings = [length / n for length, n in zip(problem.lengths, problem.points, strict=True)]
         least = _FEWEST_CELLS * min(spacings)
     length = shapely.length(source.lines).sum()
-    return bool(source.width >= least * (1 - 1e-9) and length <= _LONGEST[problem.dimensions] * side)
+    return bool(
+        source.width >= least * (1 - 1e-9) and length <= _LONGEST[problem.dimensions] * side
+    )
 
 
 def _is_near(problem: Problem, lines: Any, others: list[Any]) -> bool:

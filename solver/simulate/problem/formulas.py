@@ -150,8 +150,8 @@ def depends_on(expr: Expr) -> frozenset[str]:
     return frozenset(found)
 
 
-def switch_points(pieces: Callable[[Reals], Any], lower: float, upper: float, scan: int) -> Reals:
-    """Where a function with few distinct values changes, to round-off.
+def switch_points(pieces: Callable[[Reals], Any], places: Reals) -> Reals:
+    """Where a function with few distinct values changes between these rising places, to round-off.
 
     `pieces` may give several rows of values; a change in any row counts.
     """
@@ -160,7 +160,6 @@ def switch_points(pieces: Callable[[Reals], Any], lower: float, upper: float, sc
         found = np.atleast_2d(pieces(places))
         return np.broadcast_to(found, (len(found), len(places)))
 
-    places = np.linspace(lower, upper, scan)
     values = rows(places)
     (gaps,) = np.nonzero((values[:, 1:] != values[:, :-1]).any(axis=0))
     low, high, before = places[gaps], places[gaps + 1], values[:, gaps]

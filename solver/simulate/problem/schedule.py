@@ -45,6 +45,10 @@ class Schedule:
     def checks(self) -> Integers:
         return np.searchsorted(self._fractions[2], self._fractions[1])
 
+    @property
+    def first_check(self) -> float:
+        return self.t_end / _CHECKS[self.dimensions]
+
     @cached_property
     def last_two(self) -> Integers:
         return np.searchsorted(self._fractions[2], [1 - _GLANCE, 1])

@@ -34,6 +34,10 @@ class Stage:
     euler: float | None = None
     """If given, `target` gets source + euler*step*slope in place of the slope."""
     sums: Sequence[Sum] = ()
+    solves: int | None = None
+    """If given, this register is then divided by the step and by 1 - implicit*step*J."""
+    linearises: int | None = None
+    """START or END: before all else, J is found there, as the Jacobian of the reactions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,8 @@ class Method:
     stages: Sequence[Stage]
     dense: Sequence[Sum]
     """Coefficients of fraction^1 to fraction^4 within a step, all over the same registers."""
+    implicit: float = 0.0
+    """The weight of J in the solves of a linearly implicit method."""
 
     @cached_property
     def evaluations(self) -> int:

@@ -16,6 +16,7 @@ from solver.simulate.steppers.contract import SAFETY
 from solver.simulate.steppers.dormand_prince import DORMAND_PRINCE
 from solver.simulate.steppers.ketcheson import KETCHESON
 from solver.simulate.steppers.method import Method
+from solver.simulate.steppers.rosenbrock import ROSENBROCK
 
 _EVALUATIONS_PER_REVIEW = 400
 """A review takes up to twenty evaluations of its own, which is then at most 5%."""
@@ -32,6 +33,10 @@ _FOLDS_PER_STEP = 7
 _HOPED_FOR_REACH = 2000
 """step*radius of a long step that is tried unseen. The stabilised method then takes 400 stages,
 where the explicit ones take 1,500, so a success shows at once."""
+_STIFF_REACTIONS = 5
+"""Where the spectral radius is this many times that of transport, the reactions are its cause."""
+_MOST_IMPLICIT = 12
+"""Variables. The matrices of more would take more memory than all the registers do."""
 _STAGE_COUNTS = sorted({round(5 * 1.2**n) for n in range(30)})
 """Round-off within a step grows as the square of the stages, so they stop near 1,000."""
 
@@ -83,7 +88,8 @@ class StepLimits(NamedTuple):
         return float(SAFETY * (self.tolerance / error_constant) ** (1 / error_order) / self.change)
 
     def stable_step(self, method: Method) -> float:
-        by_radius = method.real_reach / (method.margin * self.radius)
+        radius = self.scales.transport if method.implicit else self.radius
+        by_radius = method.real_reach / (method.margin * max(radius, 1e-300))
         return min(by_radius, self.by_drift(method.imaginary_reach), self.longest)
 
     def by_drift(self, imaginary_reach: float) -> float:
@@ -94,7 +100,10 @@ class StepLimits(NamedTuple):
     def cost(self, method: Method) -> float:
         """Of a unit of time."""
         step = self.accurate_step(method.error_constant, method.error_order)
-        return method.stage_cost * method.evaluations / min(step, self.stable_step(method))
+        work = method.stage_cost * method.evaluations
+        if method.implicit:  # At each end, an evaluation for each column of J, and its factors.
+            work += 2 * self.scales.components * (2 + self.scales.components / 4)
+        return work / min(step, self.stable_step(method))
 
 
 class StepperSelector:
@@ -159,7 +168,7 @@ class StepperSelector:
         """Near its stability limit an explicit stepper's estimate is swamped by the stiff part,
         and hides how long a step could be. So, ever more seldom, a long one is simply tried."""
         state, step = self.state, min(proposed_step, limits.stable_step(self.method))
-        if self.method.name == stabilised.NAME or step * limits.radius < 1:
+        if self.method.name == stabilised.NAME or self.method.implicit or step * limits.radius < 1:
             return limits
         state.pinned += 1
         if state.pinned < state.patience:
@@ -183,6 +192,9 @@ class StepperSelector:
 
 def _cheapest(limits: StepLimits, present: Method) -> Method:
     costs = {method: limits.cost(method) for method in (DORMAND_PRINCE, KETCHESON)}
+    is_stiff = limits.radius > _STIFF_REACTIONS * limits.scales.transport
+    if is_stiff and limits.scales.components <= _MOST_IMPLICIT:
+        costs[ROSENBROCK] = limits.cost(ROSENBROCK)
     accurate = limits.accurate_step(stabilised.ERROR_CONSTANT, stabilised.ERROR_ORDER)
     step = min(accurate, limits.by_drift(1), limits.longest)
     needed = math.sqrt(stabilised.MARGIN * limits.radius * step / stabilised.REACH)
@@ -199,4 +211,4 @@ def _cheapest(limits: StepLimits, present: Method) -> Method:
 def method_named(name: str, evaluations: int) -> Method:
     if name == stabilised.NAME:
         return stabilised.chebyshev(evaluations // stabilised.PARTS)
-    return {method.name: method for method in (DORMAND_PRINCE, KETCHESON)}[name]
+    return {method.name: method for method in (DORMAND_PRINCE, KETCHESON, ROSENBROCK)}[name]

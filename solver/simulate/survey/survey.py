@@ -14,10 +14,19 @@ from solver.simulate.problem.formulas import depends_on, is_jump, is_rough, part
 from solver.simulate.problem.problem import Condition, Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.posedness import only_diffuses_and_drifts, require_well_posed
-from solver.simulate.survey.symbol import Symbol, Term, fluxes_in, initial_symbol, linear_terms
+from solver.simulate.survey.symbol import (
+    Symbol,
+    Term,
+    flows_out,
+    fluxes_in,
+    initial_symbol,
+    linear_terms,
+)
 
 TIGHTEST_STEPS = 1e-13
 """A step's own round-off is a hundredth of this, so its error could not be held any lower."""
+SECOND_DERIVATIVE_SYMBOL = 6.5
+"""The size of the wide second derivative on the shortest wave, per cell squared."""
 _NEUTRAL = 1e-9
 """Of the fastest rate. A slower one is that of a conserved total, blurred by round-off."""
 
@@ -50,7 +59,9 @@ class Survey:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         symbol = initial_symbol(problem, least_order=1)
-        if not only_diffuses_and_drifts(symbol):
+        self.is_plain_transport = only_diffuses_and_drifts(symbol)
+        """Whether each variable only diffuses and drifts by itself."""
+        if not self.is_plain_transport:
             require_well_posed(symbol := self._symbol, problem.lengths)
         indices, self.sides = range(len(problem.variables)), range(2 * problem.dimensions)
         self.transport = [
@@ -60,6 +71,8 @@ class Survey:
         """By variable and axis."""
         self.closed = [tuple(self._is_closed(n, side) for side in self.sides) for n in indices]
         """By variable and side: whether the flux must be set to zero, as mirroring would not."""
+        self.outflow = [tuple(self._is_outflow(n, side) for side in self.sides) for n in indices]
+        """The same: whether drift alone carries it out there, so that no condition applies."""
         self._ends = [self._end(side) for side in self.sides]
 
     @cached_property
@@ -118,7 +131,9 @@ class Survey:
         problem = self.problem
         parts = parts_of((*problem.equations, *problem.outputs.values()))
         located = self.edges.jumps if self.edges else frozenset()
-        jumps = any(is_jump(problem, p) and depends_on(p) - {"t"} and p not in located for p in parts)
+        jumps = any(
+            is_jump(problem, p) and depends_on(p) - {"t"} and p not in located for p in parts
+        )
         stays = (
             is_rough(problem, initial, located) and not along[0].spreads
             for initial, along in zip(problem.initial, self.transport, strict=True)
@@ -131,6 +146,16 @@ class Survey:
         located = self.edges.jumps if self.edges else frozenset()
         starts = (is_rough(self.problem, one, located) for one in self.problem.initial)
         return self.is_kinked or any(starts)
+
+    def transport_radius(self, spacings: Sequence[float]) -> float:
+        """The spectral radius of diffusion and drift, on cells of this size."""
+        return max(
+            sum(
+                SECOND_DERIVATIVE_SYMBOL * along.most_diffusivity / h**2 + 2 * along.drift / h
+                for along, h in zip(transports, spacings, strict=True)
+            )
+            for transports in self.transport
+        )
 
     def grid(self, points: Sequence[int]) -> Grid:
         return _grid(self.problem, tuple(points), tuple(self._ends))
@@ -158,6 +183,11 @@ class Survey:
         if transport.carried and fluxes_in(problem.equations[index]):
             return True
         return _is_moved_by_a_fixed_one(problem, index, side)
+
+    def _is_outflow(self, index: int, side: int) -> bool:
+        transport, wall = self.transport[index][side // 2], self.problem.boundary[index][side]
+        is_open = wall.type in ("no-flux", "zero-gradient") and not transport.spreads
+        return bool(is_open and transport.drift) and flows_out(self.problem, index, side)
 
     def _end(self, side: int) -> End:
         problem = self.problem

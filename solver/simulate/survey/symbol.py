@@ -27,6 +27,7 @@ from solver.simulate.problem.formulas import (
     changes_in_time,
     constant,
     depends_on,
+    parts_of,
     value_at,
     values_at,
 )
@@ -41,6 +42,9 @@ _SEASONS = 14
 in many seasons."""
 _SURVEYED_TOGETHER = 400
 """Coefficients: on the survey of a plane they take 30 MB."""
+_THIN = 1e-2
+"""Of its largest value. I^0.7 has no linear leading edge, and its slope in a seed's far tail says
+nothing of the run, so such a variable is surveyed at no less than this."""
 _MOST_HELD = 2_000
 """With more coefficients, they are computed twice rather than held."""
 
@@ -229,12 +233,39 @@ def _starting_state(problem: Problem, part: Expr, t: float) -> Any:
     return _state(problem, part, t, 0.0)
 
 
+@reused
+def _under_roots(problem: Problem) -> frozenset[Expr]:
+    """The variables that are raised to a power below one, whose slope at zero is infinite."""
+    bases = []
+    for part in parts_of(problem.equations):
+        fixed = part.kind == "^" and not depends_on(part.args[1])
+        power = constant(problem, part.args[1]) if fixed else 0.5 if part.kind == "sqrt" else 1.0
+        if power < 1 and power % 1:
+            bases.append(part.operand)
+    return frozenset(part for part in walk(bases) if part.kind == "variable")
+
+
+def flows_out(problem: Problem, index: int, side: int) -> bool:
+    """Whether a variable's own drift leaves through all of this wall, in every season."""
+    orders = (0, 1) if side // 2 else (1, 0)
+    terms = linear_terms(problem.equations, problem.dimensions)[index]
+    slope = (terms.get(Term(problem.variables[index], orders), ZERO),)
+    for t in np.linspace(0, problem.t_end, _SEASONS if changes_in_time(problem, slope) else 1):
+        values = np.broadcast_to(_at_start(problem, slope, t)[0], survey_grid(problem).shape)
+        if not (values.take(-(side % 2), -1 - side // 2) * (-1) ** side > 0).all():
+            return False
+    return True
+
+
 def _state(problem: Problem, part: Expr, t: float, age: float) -> Any:
     """A variable, or a memory of the past."""
     if part.kind == "variable":
         index = problem.variables.index(part.name)
         past, mesh = problem.history[index] if age else None, survey_grid(problem).mesh
-        return value_at(problem, past or problem.initial[index], *mesh, -age if past else 0.0)
+        values = value_at(problem, past or problem.initial[index], *mesh, -age if past else 0.0)
+        if part in _under_roots(problem) and np.ndim(values):
+            values = np.where(values < 0, values, np.fmax(values, _THIN * np.nanmax(values)))
+        return values
     distribution, duration = distribution_of(part), constant(problem, part.args[1])
     lags = np.ones(1) if age else distribution.typical_lags()
     found = [_at_start(problem, (part.operand,), t, age + share * duration)[0] for share in lags]

@@ -29,8 +29,10 @@ from solver.simulate.discretize.cut_cells.fits import (
 from solver.simulate.discretize.cut_cells.volumes import Volumes
 from solver.simulate.grid import Grid
 
-_RATE_DEGREES, _RATE_RADII = {1: 3, 2: 2}, {1: 3.0, 2: 2.3}
-"""Of the fit of the rate, by dimensions. The rate is two derivatives down, so it needs two less."""
+_RATE_DEGREES, _RATE_RADII = {1: 4, 2: 3}, {1: 4.0, 2: 3.2}
+"""Of the fit of the rate, by dimensions. One less than that of the values is as close as any."""
+_MOST_MIXING = 3.0
+"""The weights that a node's rate gives to other volumes add up to less than this."""
 _FARTHEST = 1.6
 """In cells along an axis. A polynomial is not trusted over a volume that reaches further."""
 GAUSS = (1 + np.polynomial.legendre.leggauss(3)[0]) / 2, np.polynomial.legendre.leggauss(3)[1] / 2
@@ -62,7 +64,9 @@ class CutCells:
         return np.asarray(found.ravel() & self.volumes.inside)
 
     def fits_of(self, nodes: Integers) -> Fits:
-        highest = np.where(np.isin(nodes, self._sprawling), 0, self._ceilings[nodes].astype(np.int64))
+        highest = np.where(
+            np.isin(nodes, self._sprawling), 0, self._ceilings[nodes].astype(np.int64)
+        )
         return Fits(self.volumes, self.wedges, nodes, highest)
 
     def to_rates(self, nodes: Integers) -> Any:
@@ -116,7 +120,7 @@ class CutCells:
             for sign, centred in ((-1, room[:, :-1] > 0), (1, room[:, 1:] > 0)):
                 slopes = monomials(np.array(sign * 0.5 * 1j**axis), degree, dimensions, axis)
                 if dimensions == 1:  # The next term of Shu and Osher's series is 7/5760 times f'''.
-                    slopes = slopes - 24 * 7 / 5760 * 6 * (x == 3)
+                    slopes = slopes - 24 * 7 / 5760 * (6 * (x == 3) + 12 * sign * (x == 4))
                 found -= np.outer((centred.T if axis else centred).ravel()[self.nodes], slopes) * (
                     sign / 24
                 )
@@ -137,16 +141,16 @@ class CutCells:
         orders = powers(degree, dimensions).sum(axis=0)[1:]
         highest = np.minimum(degree, self.fits.degrees - 1)
         mine = means[:, :1]
-        fitted, _ = least_squares(means - mine, weights, orders, highest, mine, _is_dominant)
+
+        def is_mild(fits: Integers, shares: Reals) -> Flags:
+            """With few nodes, two rows could be alike, unless each is led by its own entry."""
+            own, others = 1 + shares.sum(axis=(1, 2)), abs(shares).sum(axis=(1, 2))
+            return np.where(self.fits.is_cramped[fits], others < 0.98 * own, others < _MOST_MIXING)
+
+        fitted, _ = least_squares(means - mine, weights, orders, highest, mine, is_mild)
         shares = -(mine @ fitted)[:, 0]
         shares[:, 0] = 1 - shares[:, 1:].sum(axis=1)
         return sparse_rows(cells, shares / sizes, self.frame.size)
-
-
-def _is_dominant(weights: Reals) -> Flags:
-    """Whether a row of Q is mild, and its own entry outweighs the rest, so that Q has an inverse."""
-    own, others = 1 + weights.sum(axis=(1, 2)), abs(weights).sum(axis=(1, 2))
-    return np.asarray((others < 0.98 * own) & (others < 1.5))
 
 
 @cache
@@ -157,7 +161,10 @@ def _shifts(degree: int, radius: float, dimensions: int) -> Reals:
         [
             [
                 [
-                    math.comb(a, c) * math.comb(b, d) * step.real ** abs(a - c) * step.imag ** abs(b - d)
+                    math.comb(a, c)
+                    * math.comb(b, d)
+                    * step.real ** abs(a - c)
+                    * step.imag ** abs(b - d)
                     for a, b in terms
                 ]
                 for c, d in terms

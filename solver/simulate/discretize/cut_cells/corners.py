@@ -57,7 +57,7 @@ def find_wedges(problem: Problem, edges: Edges, every: list[Expr], jumping: list
     """From every diffusivity that holds still, and those of them that jump."""
     rows: list[_Row] = []
     if problem.dimensions == 2 and every and (problem.mask or problem.barriers or jumping):
-        for tip, rays in _junctions(edges):
+        for tip, rays in _junctions(problem, edges):
             rows += _wedges_at(problem, edges, jumping, tip, rays)
     kinds = (complex, complex, float, float, float)
     shapes = (-1, -1, -1, (-1, TERMS), (-1, TERMS))
@@ -66,12 +66,18 @@ def find_wedges(problem: Problem, edges: Edges, every: list[Expr], jumping: list
     )
 
 
-def _junctions(edges: Edges) -> Iterator[tuple[complex, Complexes]]:
+def _junctions(problem: Problem, edges: Edges) -> Iterator[tuple[complex, Complexes]]:
     """Where edges turn sharply or meet, with the first chord of each, anticlockwise."""
     places, owner = places_in(edges.lines)
     within = owner[1:] == owner[:-1]
     tips = np.concatenate([places[:-1][within], places[1:][within]])
     rays = np.concatenate([places[1:][within], places[:-1][within]]) - tips
+    ends = np.unique(tips)
+    for axis, along in enumerate((1j, 1)):  # A wall is a side of the wedges that touch it.
+        on_wall = ends[np.isin(ends.imag if axis else ends.real, problem.extent[axis])]
+        for way in () if problem.is_periodic(axis) else (along, -along):
+            tips = np.append(tips, on_wall)
+            rays = np.append(rays, np.full(len(on_wall), way * max(problem.lengths)))
     order = np.lexsort((np.angle(rays), tips.imag, tips.real))
     tips, rays = tips[order], rays[order]
     _, firsts, counts = np.unique(tips, return_index=True, return_counts=True)
@@ -92,8 +98,11 @@ def _wedges_at(
     middles = rays * np.exp(0.5j * angles)
     inner = tip + near * middles
     masked = np.zeros(len(rays), bool)
+    for axis, place in enumerate((inner.real, inner.imag)):
+        lower, upper = problem.extent[axis]
+        masked |= ((place < lower) | (place > upper)) & (not problem.is_periodic(axis))
     if problem.mask is not None:
-        masked = at_places(problem, problem.mask, inner) > 0
+        masked |= at_places(problem, problem.mask, inner) > 0
     shut = masked | np.roll(masked, 1) | _fenced(problem, edges, tip + near * rays, near / 10)
     found = []
     for values in [at_places(problem, one, inner) for one in diffusivities] or [angles * 0 + 1]:
@@ -115,7 +124,9 @@ def _fenced(problem: Problem, edges: Edges, places: Complexes, near: float) -> R
     """Whether a barrier runs through each place, and is not wide open beside the others."""
     permeability = np.full(len(places), np.inf)
     for barrier, lines in zip(problem.barriers, edges.barriers, strict=True):
-        on = shapely.dwithin(shapely.multilinestrings(lines), shapely.points(as_pairs(places)), near)
+        on = shapely.dwithin(
+            shapely.multilinestrings(lines), shapely.points(as_pairs(places)), near
+        )
         permeability[on] = at_places(problem, barrier.permeability, places)[on]
     crossable = max(_OPEN_GATE * permeability.min(), 1e-300)
     return np.asarray(permeability < crossable)

@@ -19,11 +19,11 @@ from solver.simulate.discretize.cut_cells.volumes import Volumes
 
 DEGREES = {1: 5, 2: 4}
 """By dimensions. With higher ones, a fit from one side swings so much that it is no closer."""
-RADII = {1: 5.0, 2: 4.5}
+RADII = {1: 6.0, 2: 4.5}
 """In cells: enough nodes for that degree where three quarters of them are missing."""
 _FALL = 2.0
 """The weights fall as the distance to this power. From 1.5 to 3.5 the error hardly changes."""
-_MOST_INFLATION = 2e4
+_MOST_INFLATION = 1e6
 """Of a coefficient's variance by the other terms. Beyond it the nodes do not determine the fit."""
 _MOST_SWING = 12.0
 """Of the value on a face of the node's own cell, over that of the data."""
@@ -89,8 +89,12 @@ def neighbourhoods(volumes: Volumes, nodes: Integers, radius: float) -> tuple[In
 
 
 def least_squares(
-    design: Reals, weights: Reals, orders: Integers, highest: Integers, uses: Reals,
-    accept: Callable[[Reals], Flags],
+    design: Reals,
+    weights: Reals,
+    orders: Integers,
+    highest: Integers,
+    uses: Reals,
+    accept: Callable[[Integers, Reals], Flags],
 ) -> tuple[Reals, Integers]:
     """For each fit, the matrix from its data to its coefficients, and its degree.
 
@@ -113,12 +117,12 @@ def least_squares(
         inverse = np.linalg.inv(np.where(both, gram[pending], identity) + 1e-14 * identity) * both
         tried = inverse @ weighted[pending] * scales[pending, :, None] * weights[pending, None]
         sound = abs(inverse).max(axis=(1, 2)) < _MOST_INFLATION
-        sound &= accept(uses[pending] @ tried)
+        sound &= accept(pending, uses[pending] @ tried)
         found[pending[sound]], degrees[pending[sound]] = tried[sound], degree
     return found, degrees
 
 
-def _is_steady(weights: Reals) -> Flags:
+def _is_steady(_: Integers, weights: Reals) -> Flags:
     return np.asarray(abs(weights).sum(axis=2).max(axis=1) < _MOST_SWING)
 
 
@@ -129,7 +133,9 @@ def distance_weights(steps: Complexes) -> Reals:
 class Fits:
     """Those of some nodes. A fit is named by its place among them."""
 
-    def __init__(self, volumes: Volumes, wedges: Wedges, nodes: Integers, highest: Integers) -> None:
+    def __init__(
+        self, volumes: Volumes, wedges: Wedges, nodes: Integers, highest: Integers
+    ) -> None:
         """`nodes` rise, and `highest` has the most degree for each."""
         self.nodes, self._frame, self._wedges = nodes, volumes.frame, wedges
         self._degree = DEGREES[dimensions := volumes.frame.dimensions]
@@ -159,8 +165,10 @@ class Fits:
         self._matrices[:, 0, 0] = 1
         self.degrees = degrees[self._pattern]
         few = near.sum(axis=1) < np.count_nonzero((steps.real >= 0) & (steps.imag >= 0))
+        self.is_cramped: Flags = few | (self.degrees < self._degree - 1)
+        """Whether it has less room than in a square corner."""
         self.is_doubtful: Flags = few | (self.wedge >= 0) | (self.degrees < self._degree)
-        """Whether it has less room than in a square corner, or is special in some other way."""
+        """Whether it may be unstable."""
 
     def of(self, nodes: Integers) -> Integers:
         return np.searchsorted(self.nodes, nodes)

@@ -103,7 +103,9 @@ class FittedFaces:
         faces = self.face[segment]
         terms = self.cut.fits.terms(self._fits[side, faces], steps, slope)
         shape = (self.nodes.shape[1], len(faces))
-        return np.asarray(sparse.csc_array((weights, faces, np.arange(len(faces) + 1)), shape) @ terms)
+        return np.asarray(
+            sparse.csc_array((weights, faces, np.arange(len(faces) + 1)), shape) @ terms
+        )
 
     def _turning(self, side: int, axis: int, slope: int | None) -> Reals:
         """Centred fluxes differ from true ones also by the curl of (dq_x/dy - dq_y/dx)/24.

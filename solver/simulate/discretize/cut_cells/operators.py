@@ -121,7 +121,9 @@ class EdgeOperators:
         axes, nodes = self.cut.grid.axes, np.flatnonzero(zone)
         term = EdgeTerm("diffusion", tuple(range(len(axes))), (True,) * 2 * len(axes))
         whole = self.operator(term, medium, zone | self.cut.mixed)
-        found = (whole.gather[np.searchsorted(whole.targets, self._places[nodes])] @ whole.fluxes).tocoo()
+        found = (
+            whole.gather[np.searchsorted(whole.targets, self._places[nodes])] @ whole.fluxes
+        ).tocoo()
         cells = self._layout.extend(np.arange(len(zone)).reshape(self.cut.grid.shape))
         cells = cells.astype(np.int64).ravel()[found.col]
         within, scale = zone[cells], sum(axis.spacing**-2 for axis in axes)
@@ -152,7 +154,9 @@ class EdgeOperators:
         resistances = self._resistances(term, medium, rows.shape[0], factor)
         changing = factor if medium.factor is None else None
         totals, anchors = _totals(term, rows), factor.nodes[0]
-        return EdgeOperator(rows, anchors, totals, changing, resistances, to_rates @ balance, targets)
+        return EdgeOperator(
+            rows, anchors, totals, changing, resistances, to_rates @ balance, targets
+        )
 
     @cached_property
     def _faces(self) -> FittedFaces:
@@ -183,7 +187,9 @@ class EdgeOperators:
             rows = self._rows(places, scale * face_weights(term.kind)[room])
             return _Fluxes(rows, left, right, self._mean_of(*[self._places[before]] * 2))
         places = behind[:, np.newaxis] + step * np.arange(-1, 3)
-        rows = sparse.vstack([self._rows(places, np.multiply(u, scale)) for u, _, _ in _VARYING_FLUX])
+        rows = sparse.vstack(
+            [self._rows(places, np.multiply(u, scale)) for u, _, _ in _VARYING_FLUX]
+        )
         factors = [
             Reading(self._rows(places, weights), places.T[1 + face : 3 + face])
             for _, weights, face in _VARYING_FLUX
@@ -223,7 +229,9 @@ class EdgeOperators:
         """The share of each side in each face, and on each segment D/(l_left + l_right)."""
         faces = self._faces
         normal = np.zeros((2, len(faces.face)))
-        for axis, (along, values) in enumerate(zip(self.cut.grid.axes, medium.diffusivities, strict=True)):
+        for axis, (along, values) in enumerate(
+            zip(self.cut.grid.axes, medium.diffusivities, strict=True)
+        ):
             weight = ((faces.normals.imag if axis else faces.normals.real) / along.spacing) ** 2
             normal += weight * np.array([side(values)[faces.face] for side in self._sides])
         ease = np.array([faces.mean(np.maximum(one, 0)) for one in normal]) / faces.depths
@@ -278,9 +286,13 @@ class EdgeOperators:
         """For barriers whose D/permeability changes: it is read as the run goes."""
         faces, ones = self._faces, np.ones(self._layout.size)
         shares, _ = self._conductance(medium)
-        _, unit = self._conductance(medium._replace(diffusivities=[ones] * len(medium.diffusivities)))
+        _, unit = self._conductance(
+            medium._replace(diffusivities=[ones] * len(medium.diffusivities))
+        )
         scales, nodes = faces.mean(unit / self._passage()), self._places[faces.nodes]
-        both = sum(sparse.diags_array(w) @ s.matrix for w, s in zip(shares, self._sides, strict=True))
+        both = sum(
+            sparse.diags_array(w) @ s.matrix for w, s in zip(shares, self._sides, strict=True)
+        )
         others, found = count - 2 * len(scales), []
         for index in term.resisted:
             on = faces.barrier == index
@@ -293,12 +305,18 @@ class EdgeOperators:
     def _slope(self, centred: _Fluxes, nodes: Integers, axis: int, scale: float) -> EdgeOperator:
         """A slope that is no flux is that of the node's own fit, with no condition at a coast."""
         cut, fits = self.cut, np.arange(len(self.cut.nodes))
-        fitted = cut.fits.rows(fits, scale * cut.fits.terms(fits, np.zeros(len(fits), complex), axis))
+        fitted = cut.fits.rows(
+            fits, scale * cut.fits.terms(fits, np.zeros(len(fits), complex), axis)
+        )
         plain = ~np.isin(nodes, cut.nodes)
-        rows = sparse.vstack([_balance([centred], nodes[plain]) @ centred.rows, self._on_layout(fitted)])
+        rows = sparse.vstack(
+            [_balance([centred], nodes[plain]) @ centred.rows, self._on_layout(fitted)]
+        )
         targets = self._places[np.concatenate([nodes[plain], cut.nodes])]
         gather = sparse.eye_array(len(targets), format="csr")
-        return EdgeOperator(rows.tocsr(), targets, np.zeros(len(targets)), None, [], gather, targets)
+        return EdgeOperator(
+            rows.tocsr(), targets, np.zeros(len(targets)), None, [], gather, targets
+        )
 
 
 def _stacked(readings: list[Reading]) -> Reading:

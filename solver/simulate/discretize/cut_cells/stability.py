@@ -19,7 +19,7 @@ from solver.simulate.discretize.cut_cells.fits import DEGREES, window
 from solver.simulate.discretize.cut_cells.operators import EdgeOperators, Medium
 from solver.simulate.discretize.cut_cells.volumes import Volumes
 from solver.simulate.discretize.layout import Layout
-from solver.simulate.discretize.stencils import SECOND_DERIVATIVE_SYMBOL
+from solver.simulate.survey.survey import SECOND_DERIVATIVE_SYMBOL
 
 _AROUND = 7.0
 """In cells: the ground that is tried around a doubtful node. A growing mode dies off within it."""

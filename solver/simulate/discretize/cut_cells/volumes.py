@@ -50,7 +50,12 @@ class Volumes:
     """Arrays of faces are indexed [line, face] for each axis: face f lies before cell f."""
 
     def __init__(
-        self, problem: Problem, edges: Edges, layout: Layout, closed: tuple[bool, ...], tips: Complexes
+        self,
+        problem: Problem,
+        edges: Edges,
+        layout: Layout,
+        closed: tuple[bool, ...],
+        tips: Complexes,
     ) -> None:
         """`closed` sides are treated as coasts. No centred formula is used near the `tips`."""
         self.frame = frame = Frame.of(layout.grid)

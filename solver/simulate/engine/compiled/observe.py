@@ -8,12 +8,12 @@ import math
 from solver.simulate.engine.compiled.access import (
     RunState,
     array_in,
-    combine,
     register,
     set_term,
     sum_at,
 )
-from solver.simulate.engine.compiled.jit import compiled, reals
+from solver.simulate.engine.compiled.idle import copy_state
+from solver.simulate.engine.compiled.jit import call, compiled, reals
 from solver.simulate.engine.compiled.pipeline import evaluate
 from solver.simulate.steppers.contract import DEGREE, END, ERROR, START
 
@@ -36,20 +36,29 @@ def _set_terms_at(run: RunState, fraction: float) -> int:
 
 
 @compiled
+def sample(run: RunState, fraction: float, t: float, target: int) -> None:
+    """All the fields, at the time `t` that lies a fraction of the way through the step."""
+    state = register(run, ERROR) if run.outputs else target
+    arrays = run.components if run.outputs else run.variables
+    count = _set_terms_at(run, fraction)
+    places = (state, register(run, START), run.terms, count, arrays, run.stride)
+    call(run.combine, (*places, run.low, run.high, 1.0))
+    copy_state(run, state, arrays, run.start, run.low)
+    copy_state(run, state, arrays, run.high, run.stop)
+    if run.outputs:
+        evaluate(run, run.outputs, state, target, t)
+
+
+@compiled
 def take_samples(run: RunState, until: float) -> bool:
     """Whether all that are due have been taken; if not, the buffer is full."""
     times = reals(run.sample_times)
     while run.next_sample < run.sample_count and times[run.next_sample] <= until:
         if run.buffered == run.sample_room:
             return False
-        t = times[run.next_sample]
-        count = _set_terms_at(run, (t - run.t) / run.step)
         target = array_in(run, run.sample_buffer, run.buffered * run.fields)
-        if run.outputs == 0:
-            combine(run, target, register(run, START), 1.0, count, run.variables)
-        else:
-            combine(run, register(run, ERROR), register(run, START), 1.0, count, run.components)
-            evaluate(run, run.outputs, register(run, ERROR), target, t)
+        t = times[run.next_sample]
+        sample(run, (t - run.t) / run.step, t, target)
         run.buffered += 1
         run.next_sample += 1
     return True
@@ -61,7 +70,7 @@ def note_arrivals(run: RunState) -> None:
         return
     arrival, level = reals(run.arrival), run.level
     now = reals(array_in(run, register(run, END), run.tracked))
-    for first in range(run.start, run.stop, 32):
+    for first in range(run.low, run.high, 32):
         arrived = False
         for cell in range(first, first + 32):  # Without a branch, so that it is vectorised.
             arrived |= (now[cell] >= level) & (arrival[cell] == math.inf)
@@ -72,8 +81,9 @@ def note_arrivals(run: RunState) -> None:
 
 
 @compiled
-def _crossing(run: RunState, cell: int) -> float:
-    place = run.tracked * run.stride + cell
+def polynomial_at(run: RunState, slot: int, cell: int) -> tuple[float, float, float, float, float]:
+    """Of one value, in the fraction of the step, from the constant up."""
+    place = slot * run.stride + cell
     start = reals(register(run, START))[place]
     linear = square = cube = quartic = 0.0
     first = sum_at(run.dense, 0)
@@ -84,6 +94,12 @@ def _crossing(run: RunState, cell: int) -> float:
         square += value * sum_at(run.dense, 1).weights[n]
         cube += value * sum_at(run.dense, 2).weights[n]
         quartic += value * sum_at(run.dense, 3).weights[n]
+    return start, linear, square, cube, quartic
+
+
+@compiled
+def _crossing(run: RunState, cell: int) -> float:
+    start, linear, square, cube, quartic = polynomial_at(run, run.tracked, cell)
     at, reach = 0.5, 0.25
     for _ in range(_BISECTIONS):
         rise = at * (linear + at * (square + at * (cube + at * quartic)))

@@ -63,8 +63,8 @@ SUM = _record(
 )
 """target = keep*START + weight*(state - START) + ... + weight*step*slope + ..."""
 
-STAGE = _record("source target first_sum sums", "time gain keep")
-"""Evaluate the equations at `source` unless it is negative, then form the sums."""
+STAGE = _record("source target first_sum sums solves linearises", "time gain keep")
+"""Evaluate the equations at `source` unless it is negative, form the sums, then solve likewise."""
 
 SIDE = _record("kind weights width value_slot")
 """`weights` has a row for each ghost: `width` for the nearest cells, less the first of them; then
@@ -93,15 +93,17 @@ SETUP = _record(
     "line_room counter arrivals measures combine measure correlate rates outputs "
     "stored stored_count past past_times capacity follows_edge scales floors "
     "breakpoints sample_times sample_count sample_buffer sample_room arrival tracked "
+    "extremes glimpses matrices idle_reach "
     # The method.
     "stages stage_count sums dense error_order",
-    "t_end tolerance shortest_lag longest_lag level",
+    "t_end tolerance shortest_lag longest_lag level implicit watch_from",
     ("registers", "i8", REGISTERS),
 )
 
 CLOCK = _record(
     "stage iteration slope_known accepted lands rejected_last attempts steps evaluations review_at "
-    "next_breakpoint next_sample buffered oldest segments provisional worst swapped",
+    "next_breakpoint next_sample buffered oldest segments provisional worst swapped "
+    "low high end_stale",
     "t step proposed_step longest_step log_allowed",
 )
 """All that changes as a run goes on, apart from the arrays."""

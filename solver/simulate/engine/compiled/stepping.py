@@ -20,6 +20,8 @@ from solver.simulate.engine.compiled.access import (
 )
 from solver.simulate.engine.compiled.delays import forget_old, remember_step
 from solver.simulate.engine.compiled.error import error_size, measure, update_scales
+from solver.simulate.engine.compiled.extremes import note_extremes
+from solver.simulate.engine.compiled.idle import choose_cells
 from solver.simulate.engine.compiled.jit import (
     NO_SUBNORMALS,
     call,
@@ -30,6 +32,7 @@ from solver.simulate.engine.compiled.jit import (
 )
 from solver.simulate.engine.compiled.observe import note_arrivals, take_samples
 from solver.simulate.engine.compiled.pipeline import evaluate, prepare_inputs, run_pass
+from solver.simulate.engine.compiled.reactions import factorize, solve
 from solver.simulate.engine.compiled.records import Status
 from solver.simulate.steppers.contract import END, ERROR, LAST_ITERATE, SAFETY, START, START_SLOPE
 
@@ -103,6 +106,7 @@ def _begin_step(run: RunState) -> int:
         evaluate(run, run.rates, start, slope, run.t + nudge(run))
         run.evaluations += 1
         run.slope_known = 1
+    choose_cells(run)
     run.attempts += 1
     run.stage = run.iteration = 0
     return BUSY
@@ -115,21 +119,27 @@ def _take_stage(run: RunState) -> None:
     t = run.t + min(max(stage.time * run.step, inset), run.step - inset)
     source, target = register(run, max(stage.source, 0)), register(run, stage.target)
     gain = stage.gain * run.step if stage.keep else 1.0
+    if stage.linearises >= 0:
+        factorize(run, stage.linearises, t)
     if stage.source >= 0:
         prepare_inputs(run, rates, source, t)
         run.evaluations += 1
-    blocks = -((run.start - run.stop) // _BLOCK)
+    blocks = -((run.low - run.high) // _BLOCK)
     # Stages go to and fro, so that each starts with what the last one left in cache.
     backward = (run.attempts * run.stage_count + run.stage) % 2
     for block in range(blocks):
-        start = run.start + _BLOCK * (blocks - 1 - block if backward else block)
-        cells = (start, min(start + _BLOCK, run.stop))
+        start = run.low + _BLOCK * (blocks - 1 - block if backward else block)
+        cells = (start, min(start + _BLOCK, run.high))
         if stage.source >= 0:
             run_pass(run, rates.final_pass, source, target, cells, (t, gain, stage.keep))
         for index in range(stage.first_sum, stage.first_sum + stage.sums):
             _form_sum(run, index, cells)
+        if stage.solves >= 0:
+            solve(run, register(run, stage.solves), *cells)
         if run.stage + 1 == run.stage_count:
             measure(run, register(run, ERROR), cells, block == 0)
+    if stage.solves >= 0:  # The next sum overwrites what other threads may still be reading.
+        wait_for_all(run)
     run.stage += 1
 
 
@@ -170,6 +180,7 @@ def _judge(run: RunState) -> int:
     if run.stored_count:
         remember_step(run)
         run.segments += 1
+    note_extremes(run)
     return BUSY
 
 

@@ -41,6 +41,7 @@ def spectral_radius(address: int) -> float:
     mode = swap_float_mode(NO_SUBNORMALS)
     t, state, moved = run.t + nudge(run), register(run, START), register(run, ERROR)
     evaluate(run, run.rates, state, register(run, END), t)
+    run.end_stale = 1
     _disturb(run)
     older = last = rate = 0.0
     turns = 0
@@ -75,7 +76,7 @@ def has_traces(address: int) -> bool:
 @compiled
 def _size(run: RunState, slot: int) -> float:
     scale: float = max(reals(run.scales)[slot], reals(run.floors)[slot], 1e-250)
-    return scale * min(max(float(run.tolerance), 1e-8), 1e-4)
+    return scale * min(max(float(run.tolerance), 1e-12), 1e-4)
 
 
 @compiled
