@@ -1,6 +1,6 @@
 """The FastAPI application."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
 
@@ -8,6 +8,7 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
+from service.compute.children import Child
 from service.http.gate import RequestMiddleware
 from service.http.problems import handle_problems
 from service.openapi import DESCRIPTION, complete
@@ -29,7 +30,8 @@ ROUTERS = (
 )
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
+def create_app(settings: Settings | None = None, children: Sequence[Child] = ()) -> FastAPI:
+    """`children` are analysis processes that have been started already."""
     settings = settings or Settings()
     app = FastAPIOffline(
         title="epiwave",
@@ -40,7 +42,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"validatorUrl": None},
     )
-    app.state.services = services = Services(settings)
+    app.state.services = services = Services(settings, children)
     for router in ROUTERS:
         app.include_router(router)
     handle_problems(app)
@@ -60,5 +62,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    with app.state.services.running():
-        yield
+    services: Services = app.state.services
+    with services.running():
+        async with services.analysis_pool.running():
+            yield

@@ -8,6 +8,7 @@ from fastapi import FastAPI
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from service.app import create_app
+from service.compute.children import fork_children
 from workers.logs import configure_logging
 from workers.settings import Settings
 
@@ -65,6 +66,6 @@ class _Server(uvicorn.Server):
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Answer requests until SIGTERM or SIGINT."""
     configure_logging(settings)
-    server = _Server(create_app(settings))
+    server = _Server(create_app(settings, fork_children(settings, listener)))
     sys.setswitchinterval(SWITCH_SECONDS)
     server.run([listener])

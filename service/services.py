@@ -1,6 +1,6 @@
 """What routes work with, and how a route gets it for the caller at hand."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Annotated, TypeVar
@@ -9,7 +9,9 @@ from anyio import CapacityLimiter
 from fastapi import Depends, Path, Request
 
 from service.completions import CompletionListener
-from service.compute import SWEEP_ADVICE, ComputePool
+from service.compute.children import Child
+from service.compute.processes import AnalysisPool
+from service.compute.threads import ComputePool
 from service.http.download import OpenFiles
 from service.http.problems import HttpError
 from service.metrics import Metrics
@@ -32,7 +34,7 @@ READING_THREADS = 128
 class Services:
     """One for each app. Nothing connects until it is used, so the API starts without Redis."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, children: Sequence[Child] = ()) -> None:
         self.settings = settings
         self.ledger = Connection(settings)
         self.jobs = Jobs(self.ledger, settings.limit)
@@ -40,6 +42,7 @@ class Services:
         self.store_probe = StoreProbe(self.store, settings.store_timeout_seconds)
         self.reading_threads = CapacityLimiter(READING_THREADS)
         self.compute_pool = ComputePool(settings.limit.analysis_seconds)
+        self.analysis_pool = AnalysisPool(settings, children)
         self.completions = CompletionListener(self.ledger)
         self.metrics = Metrics(self.ledger)
 
@@ -73,7 +76,7 @@ class Caller:
     def context(self) -> OwnerContext:
         return OwnerContext(self.limits, self.services.jobs, self.services.store, self.owner)
 
-    async def compute(self, work: Callable[[], T], advice: str = SWEEP_ADVICE) -> T:
+    async def compute(self, work: Callable[[], T], advice: str) -> T:
         """Run `work` in a thread, within the limit `analysis_seconds`."""
         return await self.services.compute_pool.run(work, self.request, advice)
 

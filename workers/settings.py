@@ -1,9 +1,7 @@
 """Everything an operator can set, read from EPIWAVE_* environment variables."""
 
 import json
-import math
 import os
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -21,6 +19,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from solver.limits import SolverLimits
+from workers.cores import available_cores
 from workers.redis_url import checked_url, passwords_in
 
 SHORTEST_KEY = 16
@@ -55,16 +54,6 @@ class Limits(SolverLimits):
 
 def _user_folder(variable: str, default: str) -> Path:
     return Path(os.environ.get(variable) or Path.home() / default) / "epiwave"
-
-
-def available_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
-    """A container sees every core of its host, but may have a quota of fewer."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    with suppress(OSError, ValueError):  # Without a quota, the first word is "max".
-        quota, period = map(int, (cgroup / "cpu.max").read_text().split())
-        cores = min(cores, math.ceil(quota / period))
-    return cores
 
 
 def _split(value: object) -> object:
@@ -125,6 +114,7 @@ class Settings(BaseSettings):
     allowed_hosts: Words = ()
     allowed_origins: Words = ()
 
+    analysis_processes: PositiveInt = Field(default_factory=available_cores)
     concurrency: PositiveInt = Field(default_factory=available_cores)
     threads: PositiveInt | None = None
     lease_seconds: float = Field(default=15, ge=1)

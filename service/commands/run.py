@@ -104,7 +104,9 @@ def _own_service(kind: str) -> Iterator[str]:
             os.environ.pop(f"EPIWAVE_{name}", None)
         try:
             slots = None if kind == "sweep" else 1
-            settings = read_settings(port=0, data_dir=folder, log_level="error", concurrency=slots)
+            settings = read_settings(
+                port=0, data_dir=folder, log_level="error", concurrency=slots, analysis_processes=1
+            )
             url = stack.enter_context(running_stack(settings)).url
         except ValueError as error:
             raise RunError(str(error), ExitCode.UNAVAILABLE) from None

@@ -4,16 +4,15 @@ import logging
 import os
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
+
+from service.embedded.launching import tied_to_us
 
 log = logging.getLogger(__name__)
 
-LAUNCHER = Path(__file__).with_name("pdeathsig.py")
 RESTART_SECONDS = 1
 """The shortest time between two starts."""
 
@@ -36,7 +35,7 @@ class Part:
         """Call this from a thread that outlives the part, which is killed when that thread ends."""
         self._started = time.monotonic()
         self._process = subprocess.Popen(
-            [sys.executable, "-I", "-S", LAUNCHER, str(os.getpid()), *self.command],
+            tied_to_us(self.command),
             env={**os.environ, **self.environment},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,

@@ -12,8 +12,13 @@ import sys
 PR_SET_PDEATHSIG = 1
 """From <linux/prctl.h>."""
 
-if __name__ == "__main__":
+
+def die_with_parent() -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    die_with_parent()
     if os.getppid() == int(sys.argv[1]):
         os.execv(sys.argv[2], sys.argv[2:])

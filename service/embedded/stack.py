@@ -2,18 +2,16 @@
 
 import http.client
 import json
-import os
 import socket
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import NoReturn
 from urllib.parse import urlsplit
 
+from service.embedded.launching import module_command, module_environment
 from service.embedded.part import Part
 from service.embedded.valkey import embedded_server
 from service.listening import listen, url_of
@@ -74,12 +72,7 @@ def _claim_folder(settings: Settings, stack: ExitStack) -> None:
 
 def _api_and_worker(settings: Settings, listener: socket.socket) -> list[Part]:
     """The socket stays open here, so requests wait rather than fail while the API restarts."""
-    # -P keeps a folder called `service` in the working directory from standing in for ours.
-    command, environment = [sys.executable, "-P", "-m", "service"], settings.environment()
-    root = str(Path(__file__).parents[2])
-    if Path(root).name not in ("site-packages", "dist-packages"):
-        paths = filter(None, [root, os.environ.get("PYTHONPATH")])
-        environment["PYTHONPATH"] = os.pathsep.join(paths)
+    command, environment = module_command("service"), module_environment(settings)
     descriptor = listener.fileno()
     return [
         Part("API", [*command, "api", "--fd", str(descriptor)], 10, environment, [descriptor]),

@@ -4,10 +4,10 @@ from inspect import getdoc
 from typing import Annotated, Any, Literal
 
 from fastapi import Query, Response
-from pydantic import BaseModel
 
 from schemas.analysis.speed import WaveSpeedRequest
 from schemas.kinds import KINDS
+from service.compute.messages import Question
 from service.http.problems import problems
 from service.http.route import api_router
 from service.routes.plots import picture, pictures
@@ -24,24 +24,15 @@ CURVE_POINTS = 150
 """For a picture whose request asked for no curve: enough to look smooth."""
 
 
-def _picture(name: str, result: BaseModel, format: str) -> Response:
-    from service.plots.pictures import plot_analysis  # Matplotlib would slow every start.
-
-    return picture(plot_analysis(name, result.model_dump(), format), format)
-
-
 def _add_route(name: str, analysis: Analysis[Any]) -> None:
     async def answer(request: Any, caller: CurrentCaller, format: Format = "json") -> Response:
         if format != "json" and isinstance(request, WaveSpeedRequest) and request.points < 2:
             request = request.model_copy(update={"points": CURVE_POINTS})
-
-        def work() -> Response:
-            result = analysis.run(request, caller.limits)
-            if format != "json":
-                return _picture(name, result, format)
-            return Response(result.model_dump_json(by_alias=True), media_type="application/json")
-
-        return await caller.compute(work)
+        question = Question(name, request, format, caller.request.state.request_id)
+        content = await caller.services.analysis_pool.answer(question, caller.request)
+        if format != "json":
+            return picture(content, format)
+        return Response(content, media_type="application/json")
 
     answer.__annotations__["request"] = analysis.request
     router.post(

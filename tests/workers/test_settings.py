@@ -6,7 +6,7 @@ import pytest
 
 from service.commands.options import read_settings
 from workers.logs import Formatter
-from workers.settings import Limits, Settings, available_cores
+from workers.settings import Limits, Settings
 
 KEY = "a-key-of-some-length"
 
@@ -72,11 +72,3 @@ def test_secrets_are_struck_from_messages_and_tracebacks():
     line = json.loads(Formatter(settings).format(record))
     assert line["message"] == "key ***"
     assert line["exception"] == "OSError: *** refused at redis://:***@127.0.0.1"
-
-
-def test_a_containers_quota_bounds_the_cores(tmp_path):
-    found = [available_cores(tmp_path)]
-    for quota in ("max", "900000000", "50000"):
-        (tmp_path / "cpu.max").write_text(f"{quota} 100000\n")
-        found.append(available_cores(tmp_path))
-    assert found == [len(os.sched_getaffinity(0))] * 3 + [1]
