@@ -17,8 +17,8 @@ from tests.live import INSTALLED, Deployment, alive, eventually, free_port, plan
 
 SPEED = "/v1/analysis/wave-speed"
 SLOW_ROUTE = "/v1/analysis/thresholds"
-SLOW = {"model": "sirs-delay", "parameter": "omega", "range": [1, 200]}
-"""Hundreds of times the work of a wave speed."""
+SLOW = {"model": "sirs-delay", "parameter": "omega", "range": [1, 200], "points": 2000}
+"""Thousands of times the work of a wave speed."""
 NAMES = (f"question-{number}" for number in count())
 
 
