@@ -1,8 +1,8 @@
-"""The API's socket."""
+"""The API's socket. `serve` opens it too, and would start slowly if this imported FastAPI."""
 
 import socket
+from ipaddress import ip_address
 
-from service.http.access import check_exposure
 from workers.settings import Settings
 
 BACKLOG = 2048
@@ -21,6 +21,22 @@ def listen(settings: Settings) -> socket.socket:
             f"Cannot listen on {settings.host}, port {settings.port}: {cause}. "
             "Choose another with --host or --port."
         ) from None
+
+
+def check_exposure(settings: Settings) -> None:
+    """Raise ValueError if the service would be open to the network by accident."""
+    if not (settings.api_keys or settings.allow_open_access or _is_loopback(settings.host)):
+        raise ValueError(
+            f"Listening on {settings.host} would let anyone who can reach this machine run jobs. "
+            "Set EPIWAVE_API_KEYS, or EPIWAVE_ALLOW_OPEN_ACCESS=true if that is what you want."
+        )
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.casefold() == "localhost"
 
 
 def url_of(listener: socket.socket) -> str:

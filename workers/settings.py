@@ -24,7 +24,6 @@ from workers.redis_url import checked_url, passwords_in
 
 SHORTEST_KEY = 16
 """Keeps out a word or a name. Sixteen random characters of base64 are 96 bits."""
-THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @with_config(ConfigDict(extra="forbid", json_schema_serialization_defaults_required=True))

@@ -21,13 +21,14 @@ from workers.celery_internals import (
     running_tasks,
     set_pool_temporary_folder,
 )
+from workers.cores import THREAD_VARIABLES
 from workers.ledger.claims import abandon, holds
 from workers.ledger.connection import Connection, LedgerDownError
 from workers.ledger.stats import report_worker
 from workers.logs import configure_logging
 from workers.maintenance import ROUNDS_PER_LEASE, maintaining, repeating
 from workers.scratch import Scratch, worker_scratch
-from workers.settings import THREAD_VARIABLES, Settings
+from workers.settings import Settings
 from workers.store.files import open_store
 
 log = logging.getLogger(__name__)

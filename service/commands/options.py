@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from pydantic import ValidationError
 
 from solver.errors import suggest
-from workers.settings import Limits, Settings
+from workers.startup import gc_frozen
+
+if TYPE_CHECKING:
+    from workers.settings import Settings
 
 Host = Annotated[
     str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")
@@ -28,9 +30,15 @@ Concurrency = Annotated[
 CLIENT_VARIABLES = ("EPIWAVE_URL", "EPIWAVE_API_KEY")
 
 
-def read_settings(**flags: Any) -> Settings:
+def read_settings(**flags: Any) -> "Settings":
     """A flag that was given wins over its environment variable. Raises ValueError."""
-    _warn_of_unknown_variables()
+    with gc_frozen():  # Here, since `--help` and `run --url` need no settings.
+        from pydantic import ValidationError
+
+        from workers.settings import Limits, Settings
+
+    limits = [f"limit_{field.name}" for field in fields(Limits)]
+    _warn_of_unknown_variables([*Settings.model_fields, *limits])
     try:
         return Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as refusal:
@@ -52,9 +60,8 @@ def explained() -> Iterator[None]:
         raise typer.Exit(2) from None
 
 
-def _warn_of_unknown_variables() -> None:
+def _warn_of_unknown_variables(names: list[str]) -> None:
     """Only a warning, since Kubernetes sets names like EPIWAVE_SERVICE_HOST by itself."""
-    names = [*Settings.model_fields, *(f"limit_{field.name}" for field in fields(Limits))]
     known = [f"EPIWAVE_{name.upper()}" for name in names]
     for name in os.environ:
         if name.startswith("EPIWAVE_") and name not in (*known, *CLIENT_VARIABLES):

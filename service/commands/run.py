@@ -13,6 +13,7 @@ from schemas.kinds import JOB_KINDS
 from service.client.failures import ExitCode, RunError
 from service.commands.options import read_settings
 from service.commands.serving import stop_on_signals
+from workers.startup import gc_frozen
 
 _PARTS = "Parts of the result"
 
@@ -69,12 +70,13 @@ def run(
 
     Exit codes: 0 done, 1 the job failed, 2 bad input, 3 no service, 4 timed out, 130 interrupted.
     """
-    from rich.console import Console
+    with gc_frozen():
+        from rich.console import Console
 
-    from service.client.connection import Connection
-    from service.client.outputs import plan_outputs
-    from service.client.request_file import read_request, request_kind
-    from service.client.session import Session
+        from service.client.connection import Connection
+        from service.client.outputs import plan_outputs
+        from service.client.request_file import read_request, request_kind
+        from service.client.session import Session
 
     given = {"variable": variable, "frame": frame, "stride": stride, "table": table, "view": view}
     options = {name: value for name, value in given.items() if value is not None}

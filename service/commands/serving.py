@@ -4,14 +4,16 @@ import os
 import signal
 import socket
 from contextlib import suppress
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from service.commands.options import Concurrency, DataDir, Host, Port, explained, read_settings
-from workers.logs import configure_logging
-from workers.settings import THREAD_VARIABLES, Settings
+from workers.cores import THREAD_VARIABLES
 from workers.startup import gc_frozen
+
+if TYPE_CHECKING:
+    from workers.settings import Settings
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -20,7 +22,9 @@ def serve(
     host: Host = None, port: Port = None, data_dir: DataDir = None, concurrency: Concurrency = None
 ) -> None:
     """Start the API, a worker and, unless EPIWAVE_REDIS_URL is set, an embedded Redis server."""
-    from service.embedded.stack import running_stack
+    with gc_frozen():
+        from service.embedded.stack import running_stack
+        from workers.logs import configure_logging
 
     stop_on_signals()
     with explained(), suppress(KeyboardInterrupt):
@@ -42,7 +46,8 @@ def api(
     # Its matrices are small, and a library's idle threads would spin on the workers' cores.
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")
-    from service.listening import listen, url_of
+    with gc_frozen():
+        from service.listening import listen, url_of
 
     with explained():
         settings = _with_redis(read_settings(host=host, port=port, data_dir=data_dir))
@@ -59,7 +64,8 @@ def worker(data_dir: DataDir = None, concurrency: Concurrency = None) -> None:
     """Start one worker, on the Redis server at EPIWAVE_REDIS_URL."""
     with explained():
         settings = _with_redis(read_settings(data_dir=data_dir, concurrency=concurrency))
-        from workers.worker import run_worker
+        with gc_frozen():
+            from workers.worker import run_worker
 
         raise typer.Exit(run_worker(settings))
 
@@ -72,7 +78,7 @@ def stop_on_signals() -> None:
             signal.signal(number, _interrupt_once)
 
 
-def _with_redis(settings: Settings) -> Settings:
+def _with_redis(settings: "Settings") -> "Settings":
     if settings.redis_url is None:
         raise ValueError(
             "Set EPIWAVE_REDIS_URL, say to redis://127.0.0.1:6379, or use `epiwave serve`, "

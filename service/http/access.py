@@ -64,22 +64,6 @@ class Access:
             )
 
 
-def check_exposure(settings: Settings) -> None:
-    """Raise ValueError if the service would be open to the network by accident."""
-    if not (settings.api_keys or settings.allow_open_access or _is_loopback(settings.host)):
-        raise ValueError(
-            f"Listening on {settings.host} would let anyone who can reach this machine run jobs. "
-            "Set EPIWAVE_API_KEYS, or EPIWAVE_ALLOW_OPEN_ACCESS=true if that is what you want."
-        )
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.casefold() == "localhost"
-
-
 @lru_cache(maxsize=64)
 def _needs_no_dns(name: str) -> bool:
     try:

@@ -6,7 +6,7 @@ from operator import or_
 from typing import Annotated, Any, Literal
 
 from fastapi import Query, Response
-from pydantic import BaseModel, create_model
+from pydantic import BaseModel, ConfigDict, create_model
 
 from schemas.kinds import JOB_KINDS
 from schemas.stored import ResultEnvelope, ResultOptions
@@ -44,7 +44,11 @@ def _served_schema(kind: str) -> type[BaseModel]:
     schema = result_schema(kind)
     tag: Any = (Literal[kind], ...)
     bases = (schema, ResultEnvelope)
-    return create_model(schema.__name__, __base__=bases, __doc__=schema.__doc__, kind=tag)
+    # The fields have their descriptions, and a search for this class's source would slow the start.
+    config = ConfigDict(use_attribute_docstrings=False)
+    return create_model(
+        schema.__name__, __base__=bases, __config__=config, __doc__=schema.__doc__, kind=tag
+    )
 
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from service.http.access import check_exposure
+from service.listening import check_exposure
 from tests.workloads import SMALL_SWEEP
 from workers.settings import Settings
 
