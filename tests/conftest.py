@@ -13,13 +13,25 @@ def pytest_collection():
 
 
 @pytest.fixture(scope="session")
-def service(tmp_path_factory):
-    """A client of one `epiwave serve` with default settings and two slots, shared by all tests."""
+def _shared(tmp_path_factory):
     with Deployment(tmp_path_factory.mktemp("service"), concurrency=2) as shared:
         server = shared.serve()
-        yield shared.client(server)
-        server.stop()
+        yield server, shared.client(server)
         print(server.output())
+
+
+@pytest.fixture(scope="session")
+def service(_shared):
+    """A client of one `epiwave serve` with default settings and two slots, shared by all tests."""
+    return _shared[1]
+
+
+@pytest.fixture
+def another_api(_shared, deployment):
+    """Starts an API with settings of its own on the shared ledger and worker, and gives its URL."""
+    given = next(part.environ() for part in _shared[0].family() if "--fd" in part.cmdline())
+    shared = {name: given[f"EPIWAVE_{name.upper()}"] for name in ("redis_url", "data_dir")}
+    return lambda **settings: deployment.client(deployment.api(**shared, **settings)).url
 
 
 @pytest.fixture

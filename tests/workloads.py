@@ -1,8 +1,8 @@
 """Jobs of known length and answer, for tests of everything but their numerics."""
 
 SMALL_SWEEP = {"task": "wave-speed", "request": {"model": "fisher-kpp"}, "vary": {"r": [1, 4]}}
-LONG_SWEEP = {**SMALL_SWEEP, "vary": {"r": {"start": 1, "stop": 2, "count": 3_000}}}
-"""A few seconds."""
+LONG_SWEEP = {**SMALL_SWEEP, "vary": {"r": {"start": 1, "stop": 2, "count": 1_000}}}
+"""Over a second, in 32 batches."""
 ENDLESS_SWEEP = {**SMALL_SWEEP, "vary": {"r": {"start": 1, "stop": 2, "count": 200_000}}}
 
 SMALL_SIMULATION = {

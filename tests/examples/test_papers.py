@@ -1,6 +1,7 @@
 """Every example runs and draws, and shows what docs/gallery.md says that it shows."""
 
 import io
+import json
 import subprocess
 import sys
 
@@ -12,10 +13,27 @@ from examples.gallery import EXAMPLES, PICTURES, Gallery
 from tests.live import ROOT, environment
 from tests.pictures import shows_data
 
+SURFACE = PICTURES["hopf-surface"]["request"]
+FEWER_DELAYS = [4.5, 4.75, 8, 12]
+"""Of the surface's 31: the two on either side of its edge, and enough others to draw it."""
+
+
+def whole_surface():
+    return json.loads((EXAMPLES / SURFACE).read_text())
+
+
+class SmallerGallery(Gallery):
+    def _post(self, request, **options):
+        if request != SURFACE:
+            return super()._post(request, **options)
+        sweep = whole_surface()
+        sweep["vary"]["omega"] = FEWER_DELAYS
+        return self._api.post("/v1/sweeps", json=sweep).raise_for_status()
+
 
 @pytest.fixture(scope="module")
 def gallery(service):
-    return Gallery(service)
+    return SmallerGallery(service)
 
 
 @pytest.fixture
@@ -51,7 +69,11 @@ def test_the_command_redraws_a_picture(tmp_path):
     assert shows_data(Image.open(tmp_path / "speed-against-delay.png"))
 
 
-def test_the_hopf_surface_starts_above_the_bound_on_q(answer):
+def test_the_hopf_surface_starts_above_the_bound_on_q(service, answer):
+    whole = whole_surface()
+    assert service.post("/v1/sweeps/estimate", json=whole).status_code == 200
+    delays = np.linspace(*(whole["vary"]["omega"][key] for key in ("start", "stop", "count")))
+    assert delays[:2].tolist() == FEWER_DELAYS[:2]
     points = answer("hopf-surface")["points"]
     with_waves = [point["parameters"]["omega"] for point in points if point["result"]["points"]]
     assert min(with_waves) == 4.75

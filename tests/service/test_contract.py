@@ -16,14 +16,18 @@ CHECKS = (
     "content_type_conformance",
     "response_schema_conformance",
 )
+SCHEMATHESIS = "import gc; gc.set_threshold(10**5); import schemathesis.cli as c; c.schemathesis()"
+"""Its command, which would spend a quarter of its time collecting garbage."""
 AWKWARD = (0, -1, 1e-300, 1e300, -1e300, 10**30, 0.5, "", "x", "1/0", None, True, [], {}, [[]])
 
 
 @pytest.fixture(scope="module")
 def brief(tmp_path_factory):
-    """Small limits keep each generated request short, and its jobs off the shared service."""
+    """Small limits keep each generated request and job short, and off the shared service."""
     with Deployment(tmp_path_factory.mktemp("contract")) as deployment:
-        server = deployment.serve(limit_analysis_seconds=0.3, limit_wait_seconds=0.1)
+        server = deployment.serve(
+            limit_analysis_seconds=0.3, limit_wait_seconds=0.1, limit_run_seconds=2
+        )
         yield server, deployment.client(server)
 
 
@@ -35,7 +39,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(brie
     (tmp_path / "schemathesis.toml").write_text(
         f'[[operations]]\ninclude-method = "GET"\nparameters = {{ job_id = "{job["id"]}" }}\n'
     )
-    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{client.url}/openapi.json"]
+    command = [sys.executable, "-c", SCHEMATHESIS, "run", f"{client.url}/openapi.json"]
     options = (
         f"--checks {','.join(CHECKS)} --phases examples,fuzzing --max-examples 8 --seed 1 "
         "--generation-database none --suppress-health-check all"

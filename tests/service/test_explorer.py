@@ -172,8 +172,8 @@ def test_copied_code_runs(page):
     assert json.loads(copied_code_output(page, "curl"))["c_min"] == pytest.approx(4)
 
 
-def test_works_with_a_key_on_a_phone(browser, deployment):
-    url = deployment.client(deployment.serve(api_keys=KEY, limit_json_values=100)).url
+def test_works_with_a_key_on_a_phone(browser, another_api):
+    url = another_api(api_keys=KEY, limit_json_values=100)
     with opened(browser, url, width=360) as page:
         expect(page.locator("#key-form .error")).to_contain_text("needs an API key")
         page.fill("#key", KEY)

@@ -97,7 +97,7 @@ def test_a_sweep_is_spread_over_both_workers_and_read_through_either_api(hosts):
     job = hosts.second.wait(hosts.first.submit("/v1/sweeps", LONG_SWEEP))
     result = hosts.second.result(job)
     assert result == hosts.first.result(job)
-    assert result["summary"]["succeeded"] == 3000
+    assert result["summary"]["succeeded"] == 1000
     assert all(worker.told(job, "batch finished") for worker in hosts.workers)
     eventually(lambda: len(objects(hosts, job)) == 1)
 

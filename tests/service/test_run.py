@@ -112,9 +112,9 @@ def test_a_service_that_is_not_there_has_its_own_exit_code(run):
     assert (code, "does not answer" in told) == (3, True)
 
 
-def test_a_key_is_sent_and_fields_that_were_left_out_are_pointed_to(run, deployment):
+def test_a_key_is_sent_and_fields_that_were_left_out_are_pointed_to(run, another_api):
     key = "a-key-that-is-long-enough-to-be-taken"
-    url = deployment.client(deployment.serve(api_keys=key, limit_json_values=10)).url
+    url = another_api(api_keys=key, limit_json_values=10)
     code, _, told = run(SMALL_SWEEP, "--url", url)
     assert (code, "EPIWAVE_API_KEY" in told) == (3, True)
     code, printed, told = run(

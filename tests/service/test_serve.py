@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from tests.live import EPIWAVE, INSTALLED, alive, eventually, plant_modules
-from tests.workloads import ENDLESS_SIMULATION, LONG_SWEEP, SMALL_SWEEP
+from tests.workloads import ENDLESS_SIMULATION, ENDLESS_SWEEP, LONG_SWEEP, SMALL_SWEEP
 
 
 def test_jobs_outlive_each_part_and_the_whole_stack(deployment):
@@ -28,7 +28,7 @@ def test_jobs_outlive_each_part_and_the_whole_stack(deployment):
         part.kill()
     eventually(lambda: server.output().count("starting it again") == 3)
     eventually(lambda: client.get("/readyz").is_success)
-    cancelled, running = (client.submit("/v1/sweeps", LONG_SWEEP) for _ in range(2))
+    cancelled, running = (client.submit("/v1/sweeps", s) for s in (ENDLESS_SWEEP, LONG_SWEEP))
     client.post(cancelled["links"]["cancel"])
     eventually(lambda: client.job(running)["progress"])
 
