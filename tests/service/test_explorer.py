@@ -29,25 +29,43 @@ def browser():
 
 
 @contextmanager
-def opened(browser, url, width=1280):
-    """A page that must throw nothing, and ask nothing of any other host."""
+def window(browser, width):
     with browser.new_context(
         viewport={"width": width, "height": 900}, permissions=["clipboard-read", "clipboard-write"]
     ) as context:
-        page, faults = context.new_page(), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "console", lambda note: "Content Security" in note.text and faults.append(note.text)
-        )
-        page.on("request", lambda sent: url in sent.url or faults.append(sent.url))
+        yield context.new_page()
+
+
+@contextmanager
+def opened(page, url):
+    """A page that must throw nothing, and ask nothing of any other host."""
+    faults = []
+    listeners = {
+        "pageerror": lambda error: faults.append(error),
+        "console": lambda note: "Content Security" in note.text and faults.append(note.text),
+        "request": lambda sent: url in sent.url or faults.append(sent.url),
+    }
+    for event, listener in listeners.items():
+        page.on(event, listener)
+    try:
         page.goto(url)
         yield page
         assert faults == []
+    finally:
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
+
+
+@pytest.fixture(scope="module")
+def desktop(browser):
+    """One window, since opening one costs more than most tests. Each loads the page afresh."""
+    with window(browser, width=1280) as page:
+        yield page
 
 
 @pytest.fixture
-def page(browser, service):
-    with opened(browser, service.url) as page:
+def page(desktop, service):
+    with opened(desktop, service.url) as page:
         expect(page.locator("#r0")).to_have_text("4")
         yield page
 
@@ -174,7 +192,7 @@ def test_copied_code_runs(page):
 
 def test_works_with_a_key_on_a_phone(browser, another_api):
     url = another_api(api_keys=KEY, limit_json_values=100)
-    with opened(browser, url, width=360) as page:
+    with window(browser, width=360) as phone, opened(phone, url) as page:
         expect(page.locator("#key-form .error")).to_contain_text("needs an API key")
         page.fill("#key", KEY)
         page.press("#key", "Enter")
