@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 ATTEMPTS = 2
 """A question may have been lost through no fault of its own, or may kill every process it meets."""
 
+_numbers = itertools.count(READY + 1)
+
 
 class _Link:
     """One process, and the questions that it has."""
@@ -30,13 +32,16 @@ class _Link:
         self.ready = False
         self.asked: dict[int, asyncio.Future[Answer | None]] = {}
         """An abandoned question stays until the process says that it has stopped."""
-        self._numbers = itertools.count(READY + 1)
         self._writer: asyncio.StreamWriter | None = None
         self._unsent: list[bytes] = []
 
+    def burden(self) -> tuple[bool, int, int]:
+        """Between equal counts, the process with the oldest question is likelier to stay busy."""
+        return not self.ready, len(self.asked), -next(iter(self.asked), 0)
+
     async def ask(self, question: Question, request: Request) -> Answer | None:
         """None if the process died first."""
-        number = next(self._numbers)
+        number = next(_numbers)
         self._send(encode(number, question))
         self.asked[number] = asyncio.get_running_loop().create_future()
         try:
@@ -103,7 +108,7 @@ class AnalysisPool:
             if not self._links:
                 break
             # The first of equals, so that light use keeps one process warm and the others small.
-            link = min(self._links, key=lambda link: (not link.ready, len(link.asked)))
+            link = min(self._links, key=_Link.burden)
             match await link.ask(question, request):
                 case bytes(content):
                     return content

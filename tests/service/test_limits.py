@@ -13,7 +13,7 @@ from tests.workloads import ENDLESS_SIMULATION, ENDLESS_SWEEP, SMALL_SWEEP
 from workers.settings import Limits
 
 PAGE = "https://pages.example"
-SLOW_QUESTION = {"model": "sirs-delay", "parameter": "omega", "range": [1, 200]}
+SLOW_QUESTION = {"model": "sirs-delay", "parameter": "omega", "range": [1, 200], "points": 2000}
 
 
 @pytest.fixture(scope="module")
