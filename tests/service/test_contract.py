@@ -26,7 +26,7 @@ def brief(tmp_path_factory):
     """Small limits keep each generated request and job short, and off the shared service."""
     with Deployment(tmp_path_factory.mktemp("contract")) as deployment:
         server = deployment.serve(
-            limit_analysis_seconds=0.3, limit_wait_seconds=0.1, limit_run_seconds=2
+            limit_analysis_seconds=0.3, limit_wait_seconds=0.1, limit_run_seconds=1
         )
         yield server, deployment.client(server)
 
