@@ -7,6 +7,8 @@ from solver.simulate.codegen.ir import Code
 from solver.simulate.codegen.loading import Functions, load_functions
 from solver.simulate.discretize.layout import BLOCK
 
+RUN = 4
+"""Columns of a sparse matrix that are taken together. A fit reads four to nine in each row of cells."""
 _SUM_LANES = BLOCK // 2
 """A base and a total this wide fit in AVX2's registers; a whole block of each would spill."""
 
@@ -70,20 +72,46 @@ def _measure() -> Code:
 
 
 def _correlate() -> Code:
-    """target[i] = sum over j of weights[j]*line[i + j], directly: an FFT's round-off would seed
-    false epidemics."""
-    code = Code("correlate", _integers("target", "line", "weights", "taps", "count"), lanes=BLOCK)
+    """target[i] = sum over j of weights[j]*line[i + j*step], directly: an FFT's round-off would
+    seed false epidemics."""
+    code = Code("correlate", _integers("target", "line", "weights", "taps", "step", "count"), lanes=BLOCK)
     (cell,) = code.begin_loop("cells", "0")
     first = code.offset(code.pointer("%line"), cell)
     tap, total = code.begin_loop("each_tap", "0", [code.constant(0)])
     weight = code.spread(code.scalar(code.pointer("%weights"), tap))
-    total = code.add(total, code.multiply(weight, code.load(code.offset(first, tap))))
+    total = code.add(total, code.multiply(weight, code.load(code.offset(first, code.value(f"mul i64 {tap}, %step")))))
     code.end_loop("each_tap", 1, "%taps", [total])
     code.store(code.offset(code.pointer("%target"), cell), total)
     code.end_loop("cells", BLOCK, "%count")
     return code
 
 
+def _sparse_rows() -> Code:
+    """sums[row] = sum of weight*(value - bases[row]), for rows from `start` to `stop`.
+
+    A row's entries come in runs of RUN columns side by side, which load as one vector. A weight of
+    zero fills a gap, and the value there may be anything.
+    """
+    names = ("sums", "bases", "values", "starts", "columns", "weights", "start", "stop")
+    code = Code("sparse_rows", _integers(*names), lanes=RUN)
+    sums, bases, values, starts, columns, weights = (code.pointer(f"%{n}") for n in names[:6])
+    (row,) = code.begin_loop("rows", "%start")
+    first, end = (code.scalar(code.offset(starts, row), n, "i64") for n in (0, 1))
+    base = code.spread(code.scalar(bases, row))
+    run, total = code.begin_loop("runs", first, [code.constant(0)])
+    weight = code.load(code.offset(weights, code.value(f"mul i64 {run}, {RUN}")))
+    rise = code.subtract(code.load(code.offset(values, code.scalar(columns, run, "i64"))), base)
+    rise = code.select(code.compare("one", weight, code.constant(0)), rise, code.constant(0))
+    total = code.add(total, code.multiply(weight, rise))
+    code.end_loop("runs", 1, end, [total])
+    add_up = f"double @llvm.vector.reduce.fadd.v{RUN}f64"
+    code.declarations.add(f"declare {add_up}(double, {code.reals})")
+    found = code.value(f"call reassoc {add_up}(double -0.0, {code.reals} {total})")
+    code.line(f"store double {found}, ptr {code.offset(sums, row)}, align 8")
+    code.end_loop("rows", 1, "%stop")
+    return code
+
+
 @cache
 def algebra_passes() -> Functions:
-    return load_functions([_combine(), _measure(), _correlate()])
+    return load_functions([_combine(), _measure(), _correlate(), _sparse_rows()])

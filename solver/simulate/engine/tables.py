@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.arrays import Integers, Reals
 from solver.model.expression import ZERO, Expr
+from solver.simulate.codegen.algebra import RUN
 from solver.simulate.codegen.passes import compile_plan, pass_name
 from solver.simulate.discretize.cut_cells.operators import EdgeOperator
 from solver.simulate.discretize.discretization import Discretization
@@ -41,7 +43,7 @@ class Pipelines:
         self.taps = 0
         """Multiplications that contact kernels take for each cell."""
         self.entries = 0
-        """Those of the matrices beside edges."""
+        """Runs of columns in the matrices beside edges."""
         self._operators: dict[Expr, EdgeOperator] = {}
         self.rates = self._pipeline(plan.rates)
         self.outputs = self._pipeline(plan.outputs) if plan.outputs else 0
@@ -115,14 +117,16 @@ class Pipelines:
     def _edge(self, part: Expr) -> _Row:
         slots = self._system.plan.slots
         operator = self._operators[part] = self._system.edge_operator(part)
-        fluxes = self._address(np.zeros(len(operator.anchors)))
+        fluxes = self._address(np.zeros(len(operator.anchors) + RUN))
         inputs = iter(slots[one] for one in arrays_read(part))
 
         def table(kind: Rows, slot: int, matrix: Any, nodes: Any, scales: Any = ()) -> Any:
-            self.entries += matrix.nnz
-            places = [self._address(one, np.int32) for one in (matrix.indptr, matrix.indices)]
-            rest = (self._address(matrix.data), self._address(nodes, np.int32))
-            return kind, slot, matrix.shape[0], *places, *rest, self._address(scales), fluxes
+            starts, columns, weights = _in_runs(matrix)
+            self.entries += len(columns)
+            places = [self._address(one, np.int64) for one in (starts, columns)]
+            rest = (self._address(weights), self._address(nodes, np.int64), self._address(scales))
+            spare = self._address(np.zeros(2 * matrix.shape[0]))
+            return kind, slot, matrix.shape[0], *places, *rest, fluxes, spare
 
         rows = [table(Rows.FLUXES, next(inputs), *operator[:3])]
         if operator.factor:
@@ -138,6 +142,24 @@ class Pipelines:
             parts = layout.unbroken_lines(axis)
             rows.append((*(self._address(part, np.int64) for part in parts), len(parts[2])))
         return self._address(rows, records.LINES)
+
+
+def _in_runs(matrix: Any) -> tuple[Integers, Integers, Reals]:
+    """Where each row's runs start, the first column of each run, and its weights. No row is empty."""
+    matrix = matrix.tocsr().copy()
+    matrix.sum_duplicates()
+    counts, columns = np.diff(matrix.indptr), matrix.indices.astype(np.int64)
+    rows, entries = np.repeat(np.arange(len(counts)), counts), np.arange(matrix.nnz)
+    # A stretch of nearby columns is cut into runs from its first.
+    begins = (np.diff(rows, prepend=-1) > 0) | (np.diff(columns, prepend=0) >= RUN)
+    offsets = columns - columns[np.maximum.accumulate(np.where(begins, entries, 0))]
+    firsts = columns - offsets % RUN
+    is_new = begins | (np.diff(firsts, prepend=0) != 0)
+    runs = np.cumsum(is_new) - 1 + np.cumsum(counts == 0)[rows]
+    starts = np.append(0, np.cumsum(np.maximum(np.bincount(rows[is_new], minlength=len(counts)), 1)))
+    found, weights = np.zeros(starts[-1], np.int64), np.zeros((starts[-1], RUN))
+    found[runs], weights[runs, offsets % RUN] = firsts, matrix.data
+    return starts, found, weights
 
 
 class StepperTable(NamedTuple):

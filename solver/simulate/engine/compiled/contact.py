@@ -38,7 +38,7 @@ def _along(
         for n in range(length):
             line[radius + n] = values[cells[n]]
         _extend(line, radius, length, wraps)
-        call(run.correlate, (blurred, run.line_buffer, weights, 2 * radius + 1, length))
+        call(run.correlate, (blurred, run.line_buffer, weights, 2 * radius + 1, 1, length))
         for n in range(length):
             results[cells[n]] = reals(blurred)[n] + (results[cells[n]] if adding else 0.0)
     wait_for_all(run)

@@ -29,16 +29,20 @@ def note_extremes(run: RunState) -> None:
 def _of_variable(run: RunState, slot: int, found: Any) -> None:
     values = reals(array_in(run, register(run, END), slot))
     slopes, step = reals(array_in(run, register(run, END_SLOPE), slot)), run.step
+    inside = reals(run.inside)
+    unseen = run.tolerance * reals(run.scales)[slot]
     for first in range(run.low, run.high, 32):
         least, most, beyond = found[0], found[1], False
         for cell in range(first, first + 32):  # Without a branch, so that it is vectorised.
             # A turn within the step lies short of the tangent at its end.
-            now, back = values[cell], values[cell] - step * slopes[cell]
-            beyond |= (now > most) | (back > most) | (now < least) | (back < least)
+            now, fall = values[cell], -step * slopes[cell]
+            back = now + (fall if abs(fall) > unseen else 0.0)
+            beyond |= (inside[cell] > 0) & ((max(now, back) > most) | (min(now, back) < least))
         for cell in range(first, first + 32 * beyond):
-            if reals(run.inside)[cell]:
-                now, back = values[cell], values[cell] - step * slopes[cell]
-                turn = _turn(run, slot, cell) if back > found[1] or back < found[0] else now
+            if inside[cell]:
+                now, fall = values[cell], -step * slopes[cell]
+                turns = abs(fall) > unseen and not found[0] <= now + fall <= found[1]
+                turn = _turn(run, slot, cell) if turns else now
                 found[0], found[1] = min(found[0], now, turn), max(found[1], now, turn)
 
 

@@ -35,12 +35,6 @@ def compiled(function: FunctionT) -> FunctionT:
     return cast(FunctionT, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def summing(function: FunctionT) -> FunctionT:
-    """The same, where a sum may be taken in any order."""
-    options = {**_OPTIONS, "fastmath": {"reassoc", "contract"}}
-    return cast(FunctionT, _njit(no_cpython_wrapper=True, **options)(function))
-
-
 def exported(function: FunctionT) -> FunctionT:
     """For functions that Python calls. They are kept on disk with all that they call."""
     dispatcher = _njit(**_OPTIONS)(function)
@@ -84,7 +78,6 @@ def _pointer_to(element: Any) -> Any:
 
 reals = _pointer_to(_types.float64)
 integers = _pointer_to(_types.int64)
-indices = _pointer_to(_types.int32)
 
 
 def records_of(dtype: np.dtype[Any]) -> Any:

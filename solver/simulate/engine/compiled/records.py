@@ -73,10 +73,11 @@ one for that first cell, and one for the value."""
 OPERATION = _record("action slot operand table count", "lag")
 """`table` is a pass's address, a pair of sides, or `count` records of TERM or of ROWS."""
 
-ROWS = _record("kind slot count starts columns weights nodes scales fluxes")
-"""A matrix in SciPy's CSR form, with indices of 32 bits. It reads or writes the array in `slot`.
+ROWS = _record("kind slot count starts columns weights nodes scales fluxes spare")
+"""A sparse matrix as the pass `sparse_rows` takes it, which reads or writes the array in `slot`.
 `nodes` and `scales` are those of an `EdgeOperator`: its anchors and totals, a reading's pairs and a
-resistance's scales, or its targets."""
+resistance's scales, or its targets. `spare` has two numbers for each row, and the second stay zero
+unless the rows are fluxes."""
 
 TERM = _record("x_weights x_radius y_weights y_radius")
 
@@ -90,7 +91,7 @@ SETUP = _record(
     "columns rows ghosts_x ghosts_y pitch stride start stop first_row end_row thread threads "
     # Where things are.
     "components variables fields extras constants inside lines spare_array terms line_buffer "
-    "line_room counter arrivals measures combine measure correlate rates outputs "
+    "line_room counter arrivals measures combine measure correlate sparse_rows rates outputs "
     "stored stored_count past past_times capacity follows_edge scales floors "
     "breakpoints sample_times sample_count sample_buffer sample_room arrival tracked "
     "extremes glimpses matrices idle_reach "
