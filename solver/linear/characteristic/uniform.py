@@ -9,6 +9,7 @@ import numpy as np
 from solver.arrays import Parameters, Reals
 from solver.errors import InputError
 from solver.heartbeat import heartbeat
+from solver.linear.characteristic.stages import Stages
 from solver.model.expression import ONE, ZERO, Expr, parameter, rewrite, variable, walk
 from solver.model.model import Model
 from solver.model.operators import is_operator, operator_of
@@ -29,6 +30,10 @@ _NEARER_ZERO = 1e-140
 _SAME_LIMIT = 1e-12
 # A value that falls by this factor between the two tends to zero, as I^p does for p > 0.075.
 _VANISHING = 1e-3
+# A stage takes about as long as so many single operations, and so does each end of the table.
+_STAGE_COST = 3
+# Entries, or 2 MB. A larger table leaves the cache, and single operations are then as quick.
+_LARGEST_TABLE = 250_000
 
 
 @lru_cache(maxsize=256)
@@ -72,12 +77,19 @@ class StateFunction:
         self._names = model.parameters
         self._size = len(outputs)
         self._filled = [index for index, expr in enumerate(outputs) if expr is not ZERO]
-        inputs = [*map(variable, model.variables), *map(parameter, model.parameters)]
-        self._program = Program([outputs[index] for index in self._filled], inputs)
+        leaves = [*map(variable, model.variables)], [*map(parameter, model.parameters)]
+        self._program = Program([outputs[index] for index in self._filled], leaves[0] + leaves[1])
+        stages = Stages(outputs, *leaves)
+        is_quicker = stages.operations + len(self._filled) > _STAGE_COST * (stages.count + 2)
+        self._stages = stages if is_quicker else None
 
     def __call__(self, state: Reals, parameters: Parameters) -> Reals:
         """`state` has one row for each variable; further axes carry over to the result."""
-        inputs: list[Any] = [*state, *(parameters[name] for name in self._names)]
+        numbers = [parameters[name] for name in self._names]
+        if self._stages is not None and self._stages.rows * state[0].size <= _LARGEST_TABLE:
+            table = self._stages(state.reshape(len(state), -1), numbers)
+            return table.reshape(self._size, *state.shape[1:])
+        inputs: list[Any] = [*state, *numbers]
         values = np.zeros((self._size, *state.shape[1:]))
         for index, value in zip(self._filled, self._program(inputs), strict=True):
             values[index] = value

@@ -59,10 +59,11 @@ class Balance:
     @cached_property
     def _slopes(self) -> StateFunction:
         outputs = list(self._sides)
-        for name in self._model.variables:
-            for side in self._sides:
+        contents = [set(walk([side])) for side in self._sides]
+        for leaf in map(variable, self._model.variables):
+            for side, parts in zip(self._sides, contents, strict=True):
                 heartbeat()
-                outputs.append(derivative(side, variable(name)))
+                outputs.append(derivative(side, leaf) if leaf in parts else ZERO)
         return StateFunction(self._model, outputs)
 
 
