@@ -162,16 +162,31 @@ class Sample:
         return self.expressions.slopes(self._leaves)
 
     def jacobian(
-        self, frame: Frame, stencils: Mapping[Expr, Stencil] | None = None
+        self,
+        frame: Frame,
+        stencils: Mapping[Expr, Stencil] | None = None,
+        held: Sequence[Expr] = (),
     ) -> Iterator[tuple[int, int, Band]]:
-        """The derivative of the residual, as (equation, variable, band); bands may overlap."""
+        """The derivative of the residual, as (equation, variable, band); bands may overlap.
+
+        The operators `held` have no stencil, and count as further variables.
+        """
         transport = frame.transport()
         moved = np.broadcast_to(-transport.weights, (self.size, len(transport.weights)))
-        variables = self.expressions.variables
+        variables = (*self.expressions.variables, *held)
         for row, root in enumerate(self.expressions.roots):
             yield row, row, Band(transport.first, moved)
-            for leaf, band in self.bands(root, stencils or self.stencils):
+            for leaf, band in self.bands(root, self.stencils if stencils is None else stencils):
                 yield row, variables.index(leaf), band
+
+    def operands(
+        self, stencils: Mapping[Expr, Stencil], held: Sequence[Expr]
+    ) -> Iterator[tuple[int, int, Band]]:
+        """Further rows for `jacobian`: the derivative of the operand of each operator `held`."""
+        variables = (*self.expressions.variables, *held)
+        for use in held:
+            for leaf, band in self.bands(use.operand, stencils):
+                yield variables.index(use), variables.index(leaf), band
 
     def bands(self, output: Expr, stencils: Mapping[Expr, Stencil]) -> Iterator[tuple[Expr, Band]]:
         """The chain rule from a root down to the variables."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from solver.arrays import Indices, Reals
 from solver.errors import SolverError
@@ -68,15 +69,29 @@ class Stencil:
 
 
 @dataclass(frozen=True)
+class FadingStencil:
+    """A memory on a loop, for a disturbance that grows as exp(growth*t) and so was smaller then."""
+
+    offsets: Indices
+    """Each once, from 0 to the number of nodes."""
+    lags: Reals
+    shares: Any
+    """A sparse matrix: what each lag adds to the weight at each offset, without growth."""
+
+    def __call__(self, growth: complex) -> NDArray[Any]:
+        """The weight at each offset."""
+        return np.asarray(self.shares @ np.exp(-complex(growth) * self.lags))
+
+
+@dataclass(frozen=True)
 class Frame:
-    """The grid and its motion. A disturbance exp(growth*t + i*bloch*xi) * v(xi) changes the
-    stencils that act on v."""
+    """The grid and its motion. A disturbance exp(i*bloch*xi) * v(xi) changes the stencils that act
+    on v."""
 
     step: float
     speed: float
     period: int | None = None
     """Nodes on the loop, if it is one."""
-    growth: complex = 0.0
     bloch: float = 0.0
 
     def transport(self) -> Stencil:
@@ -96,9 +111,17 @@ class Frame:
             return self._adapt(_gather(*_nodes_at(distances / self.step), masses))
         if not isinstance(operator, Distribution):
             raise MissingCaseError(use.kind, "in the moving frame")
+        _, masses, nodes, weights = _past(operator, self.speed / self.step)
+        return self._adapt(_gather(nodes, weights, masses))
+
+    def fading(self, use: Expr) -> FadingStencil:
+        """For a memory whose extents are numbers, on a loop."""
+        operator = operator_of(use).at([extent.value for extent in extents_of(use)])
         lags, masses, nodes, weights = _past(operator, self.speed / self.step)
-        faded = masses * np.exp(-self.growth * lags) if self.growth else masses
-        return self._adapt(_gather(nodes, weights, faded))
+        shares = weights * masses[:, None] * np.exp(1j * self.bloch * self.step * nodes)
+        offsets, rows = np.unique(nodes.ravel() % self.period, return_inverse=True)
+        columns = np.arange(len(lags)).repeat(nodes.shape[1])
+        return FadingStencil(offsets, lags, csr_array((shares.ravel(), (rows, columns))))
 
     def _adapt(self, stencil: Stencil) -> Stencil:
         weights = stencil.weights

@@ -11,7 +11,6 @@ by an SVD, as in pyMOR's LoewnerReductor.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,9 +18,8 @@ import numpy as np
 
 from solver.arrays import Complexes
 from solver.errors import SolverError
-from solver.model.operators import is_memory
-from solver.waves.wavetrain.matrices import factorised, is_dense, loop_matrix, plus_diagonal
-from solver.waves.wavetrain.train import Train
+from solver.waves.wavetrain.matrices import factorised, is_finite
+from solver.waves.wavetrain.pencil import Pencil
 
 _DIRECT = 350
 """Up to so many unknowns, and without memory, finding every eigenvalue is quicker."""
@@ -51,47 +49,6 @@ class _Pole(NamedTuple):
     """How far off it may be."""
 
 
-def frequency_scale(train: Train) -> float:
-    """The wave's own frequency, unless drift makes that meaningless."""
-    rate_scale, period = train.family.rate_scale, train.period
-    return (
-        max(min(rate_scale, 2 * np.pi / period), 1e-3 * rate_scale) if period else rate_scale / 10
-    )
-
-
-class Pencil:
-    """T as a function of L."""
-
-    def __init__(self, train: Train, bloch: float = 0.0) -> None:
-        self.train, self.is_real = train, not bloch
-        self._frame, self._sample = replace(train.frame, bloch=bloch), train.sample()
-        self._weights, equation = train.weights, train.family.equation
-        self._stencils = equation.stencils(self._frame)
-        self.memories = [use for use in equation.operators if is_memory(use)]
-        self.at_rest = loop_matrix(
-            self._sample.jacobian(self._frame, self._stencils), self._weights
-        )
-        self.scale = frequency_scale(train)
-
-    def __call__(self, growth: complex) -> Any:
-        matrix = self.at_rest
-        if self.memories:
-            frame = replace(self._frame, growth=growth)
-            stencils = self._stencils | {use: frame.stencil(use) for use in self.memories}
-            matrix = loop_matrix(self._sample.jacobian(frame, stencils), self._weights)
-        return plus_diagonal(matrix, -complex(growth))
-
-    def height(self) -> float:
-        """Bendixson's bound on |Im L|, with room for what memory adds.
-
-        For T(0) v = L v and |v| = 1, |Im L| = |v . (T - T*) v|/2, which is at most half the
-        greatest row sum of |T - T*|.
-        """
-        matrix = self.at_rest.tocsr()
-        skew = abs(matrix - matrix.conj().T).sum(axis=1).max() / 2
-        return float(skew + 3 * self.train.family.rate_scale)
-
-
 class Eigenvalues(NamedTuple):
     values: Complexes
     """By falling real part. Of a conjugate pair, the upper one."""
@@ -102,8 +59,8 @@ class Eigenvalues(NamedTuple):
 @np.errstate(all="ignore")
 def rightmost(pencil: Pencil, count: int, height: float = np.inf) -> Eigenvalues:
     """Up to |Im| = `height` at least."""
-    affordable = _DIRECT * (3 if is_dense(pencil.at_rest) and pencil.is_real else 1)
-    if pencil.memories or pencil.at_rest.shape[0] > affordable:
+    affordable = _DIRECT * (3 if pencil.is_dense and pencil.is_real else 1)
+    if pencil.has_memory or pencil.size > affordable:
         return sampled_rightmost(pencil, count, height)
     values = np.linalg.eigvals(pencil.at_rest.toarray()).astype(complex)
     values = values[(values.imag >= 0) | (not pencil.is_real)]
@@ -137,7 +94,7 @@ def _eigenvalue_beside(pencil: Pencil, start: complex) -> complex | None:
     """Most poles that cannot be polished belong to the fit alone. Beside a true eigenvalue L, the
     power method on T^-1 T' finds 1/(start - L)."""
     matrix, nudge = pencil(start), _DIFFERENCE_STEP * pencil.scale
-    slope = (pencil(start + nudge).tocsr() - matrix.tocsr()) / nudge
+    slope = (pencil(start + nudge) - matrix) / nudge
     vector: Any = np.random.default_rng(1).standard_normal(matrix.shape[0])
     try:
         solve = factorised(matrix)
@@ -177,7 +134,7 @@ def _estimates(pencil: Pencil, height: float) -> Iterator[_Pole]:
 
 def _fitted_poles(pencil: Pencil, low: float, high: float) -> list[_Pole] | None:
     """None unless a fit of lower order than the samples allow explains them."""
-    size, span = pencil.at_rest.shape[0], high - low
+    size, span = pencil.size, high - low
     left, right = np.random.default_rng(0).standard_normal((2, size, _PROBES))
     points = span / _SAMPLES + 1j * np.linspace(low, high, _SAMPLES)
     samples = np.array([left.T @ factorised(pencil(point))(right) for point in points])
@@ -212,18 +169,18 @@ def polished(pencil: Pencil, value: complex) -> complex | None:
     With T(L) u = T'(L) v and |v| = 1, L becomes L - 1/(v . u) and v becomes u/|u|. This is
     NEP-PACK's augnewton, which credits Ruhe (1973).
     """
-    vector: Any = np.random.default_rng(1).standard_normal(pencil.at_rest.shape[0])
+    vector: Any = np.random.default_rng(1).standard_normal(pencil.size)
     nudge = _DIFFERENCE_STEP * pencil.scale
     for attempt in range(40):
         matrix = pencil(value)
         try:
             solve = factorised(matrix)
         except np.linalg.LinAlgError:
-            return None if not np.isfinite(matrix.data).all() else value
+            return value if is_finite(matrix) else None
         vector = vector if attempt else solve(vector)
         vector = vector / np.linalg.norm(vector)
         slope = -vector
-        if pencil.memories:
+        if pencil.has_memory:
             slope = (pencil(value + nudge) @ vector - matrix @ vector) / nudge
         moved = solve(slope)
         step = 1 / np.vdot(vector, moved)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_lapack_funcs
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, issparse
 from scipy.sparse.linalg import splu
 
 from solver.arrays import Reals
@@ -46,18 +46,22 @@ def is_dense(matrix: Any) -> bool:
     return bool(size <= _ALWAYS_DENSE or matrix.nnz > _DENSE_SHARE * size**2)
 
 
+def is_finite(matrix: Any) -> bool:
+    return bool(np.isfinite(matrix.data if issparse(matrix) else matrix).all())
+
+
 def factorised(matrix: Any) -> Solver:
-    """Raises LinAlgError if the matrix is singular."""
+    """Of an array or a sparse matrix. Raises LinAlgError if it is singular."""
     heartbeat()
-    if not np.isfinite(matrix.data).all():
+    if not is_finite(matrix):
         raise np.linalg.LinAlgError
-    if not is_dense(matrix):
+    if issparse(matrix) and not is_dense(matrix):
         try:
             solve: Solver = splu(matrix.tocsc()).solve
         except RuntimeError as error:
             raise np.linalg.LinAlgError from error
         return lambda right: solve(right.astype(matrix.dtype))
-    dense = matrix.toarray(order="F")
+    dense = matrix.toarray(order="F") if issparse(matrix) else np.array(matrix, order="F")
     getrf, getrs = get_lapack_funcs(("getrf", "getrs"), (dense,))
     factors, pivots, singular = getrf(dense, overwrite_a=True)
     if singular:

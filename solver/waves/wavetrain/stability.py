@@ -17,13 +17,8 @@ from solver.arrays import Complexes
 from solver.errors import SolverError
 from solver.heartbeat import heartbeat
 from solver.waves.wavetrain.continuation import FAINTEST_WAVE, between, refined
-from solver.waves.wavetrain.eigenvalues import (
-    Eigenvalues,
-    Pencil,
-    frequency_scale,
-    polished,
-    rightmost,
-)
+from solver.waves.wavetrain.eigenvalues import Eigenvalues, polished, rightmost
+from solver.waves.wavetrain.pencil import Pencil, frequency_scale
 from solver.waves.wavetrain.train import Train
 
 # Growth below this share of the wave's frequency is taken for none: a total that is conserved at

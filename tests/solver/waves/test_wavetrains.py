@@ -10,8 +10,9 @@ from solver.linear.equilibria.states import choose_state
 from solver.waves.wavetrain import compute, eigenvalues, stability
 from solver.waves.wavetrain.compute import compute_wavetrain
 from solver.waves.wavetrain.continuation import at_length, follow, refined
-from solver.waves.wavetrain.eigenvalues import Pencil, rightmost, sampled_rightmost
+from solver.waves.wavetrain.eigenvalues import rightmost, sampled_rightmost
 from solver.waves.wavetrain.onset import onsets
+from solver.waves.wavetrain.pencil import Pencil
 from solver.waves.wavetrain.stability import loop_spectrum
 from tests.waves import oscillator, resolved, scalar, system
 
