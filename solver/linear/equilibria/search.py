@@ -50,6 +50,12 @@ _SAME_STATE = 1e-6
 _NEAR_FOLD = 1e-5
 # The share added to the diagonal of J'J: a little above its round-off, so that it stays regular.
 _DAMPING = 1e-14
+# A miss that changes by less than this share a step is level: all the steps would not shift it.
+_LEVEL = 1e-7
+# A step that is shorter creeps. One that crosses a plateau is as long as its trust radius.
+_CREEPING = 0.1
+# A start is given up after resting for so many steps in a row, since one may be chance.
+_RESTS = 3
 
 
 @dataclass(frozen=True)
@@ -138,8 +144,9 @@ class SteadySearch:
     def _solve(self, states: Reals) -> None:
         """Newton's method from every column at once, each with a trust radius of its own."""
         radius = np.full(states.shape[1], 4.0)
-        previous = np.full(states.shape[1], np.inf)
-        for _ in range(_ITERATIONS):
+        previous, last_length = np.full((2, states.shape[1]), np.inf)
+        rested = np.zeros(states.shape[1], int)
+        for left in range(_ITERATIONS, 0, -1):
             heartbeat()
             residual, jacobian = self._system(states)
             error = np.sqrt((residual * residual).sum(axis=1))
@@ -156,9 +163,12 @@ class SteadySearch:
             going = ~solved & (length > 1e-13) & (radius > 1e-2) & np.isfinite(error)
             going &= (np.abs(np.log(states + (states == 0))) < _LOG_RANGE).all(axis=0)
             going &= ~(self._known(states, self._basins) & (length < 1e-2))
+            rested = (rested + 1) * _is_resting(error, previous, length, last_length, left)
+            going &= rested < _RESTS
             if not going.any():
                 return
             states, radius, previous = states[:, going], radius[going], error[going]
+            last_length, rested = length[going], rested[going]
 
     def _system(self, states: Reals) -> tuple[Reals, Reals]:
         """Residuals and their Jacobian in the logarithms, with the states along the first axis."""
@@ -169,9 +179,11 @@ class SteadySearch:
             slopes = np.concatenate([slopes, total_slopes], axis=2)
         is_idle = (sides[0] == 0) & (sides[1] == 0)
         residual = np.where(is_idle, 0.0, np.log(sides[0] / sides[1]))
-        elasticity = slopes / sides
-        jacobian = (elasticity[:, 0] - elasticity[:, 1]) * states[:, None]
-        return residual.T, np.where(np.isfinite(jacobian), jacobian, 0.0).T
+        jacobian = slopes[:, 0] / sides[0]
+        jacobian -= slopes[:, 1] / sides[1]
+        jacobian *= states[:, None]
+        jacobian[~np.isfinite(jacobian)] = 0.0
+        return residual.T, jacobian.T
 
     def _total_sides(self, totals: Totals, states: Reals) -> tuple[Reals, Reals]:
         stocks, slopes = stock_balance(self._model).with_slopes(states, self._parameters)
@@ -227,11 +239,26 @@ class SteadySearch:
         return is_steady(*known) and (isolated or is_true_family(*known, jacobian[: self._size]))
 
 
+def _is_resting(
+    error: Reals, previous: Reals, length: Reals, last_length: Reals, left: int
+) -> Flags:
+    """Whether each start has settled where the miss is least, but not zero.
+
+    Below a threshold most do, with some classes too rare to matter. The damped step s is then
+    proportional to those classes, so one that grows brings them back in 1/s steps. Such a start
+    goes on if that many are `left`.
+    """
+    is_level = np.abs(error - previous) < _LEVEL * error + _SOLVED
+    may_return = (length > last_length) & (length * left > 1)
+    return (error > _NEAR) & is_level & (length < _CREEPING) & ~may_return
+
+
 def _gauss_newton_step(residual: Reals, jacobian: Reals) -> Reals:
     """Least squares, damped just enough to cope with empty classes and lines of solutions."""
-    transposed = jacobian.swapaxes(1, 2)
-    normal = transposed @ jacobian
-    normal += np.eye(normal.shape[1]) * (_DAMPING * normal + 1e-200)
+    transposed = np.ascontiguousarray(jacobian.swapaxes(1, 2))  # Or NumPy would not use BLAS.
+    normal = transposed @ np.ascontiguousarray(jacobian)
+    diagonal = normal.reshape(len(normal), -1)[:, :: normal.shape[1] + 1]
+    diagonal += _DAMPING * diagonal + 1e-200
     pull = transposed @ np.where(np.isfinite(residual), residual, 0.0)[..., None]
     step = pull / normal if normal.shape[1] == 1 else np.linalg.solve(normal, pull)
     return np.asarray(-step[..., 0].T)
