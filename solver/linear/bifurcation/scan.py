@@ -49,6 +49,11 @@ _JUMP = 1e-6
 # This share of the lower end of `wavenumber_range` shows the sign of the k^2 term, still above
 # round-off.
 _LONG_WAVE = 1e-3
+# Samples within this share of their value, and of the range, close in on the end of a state. Humps
+# there are as faint as round-off, and come and go from one sample to the next.
+_CROWDED = 0.01
+# Among them, growth is allowed to be so many times as steep as the side that can be measured.
+_STEEPER = 100
 
 
 class Growth(NamedTuple):
@@ -96,7 +101,7 @@ class SignChanges:
         for value in values:
             self._at(value)
         for triple in zip(values, values[1:], values[2:], strict=False):
-            self._probe_turn(*triple)
+            self._probe_turn(*triple, span=values[-1] - values[0])
         signed = [(v, g) for v, g in sorted(self._seen.items()) if g is None or g.sign]
         found = [
             self._locate(low, high)
@@ -116,12 +121,15 @@ class SignChanges:
             raise _UndefinedError
         return max(-_CLIPPED * growth.scale, min(growth.rate.real, _CLIPPED * growth.scale))
 
-    def _probe_turn(self, low: float, middle: float, high: float) -> None:
+    def _probe_turn(self, low: float, middle: float, high: float, span: float) -> None:
         """Two crossings can hide between samples where the curve turns back close to zero."""
         try:
             sign = math.copysign(1, self._height(middle))
             left, centre, right = (sign * self._height(value) for value in (low, middle, high))
-            slope = max((left - centre) / (middle - low), (right - centre) / (high - middle))
+            slopes = (left - centre) / (middle - low), (right - centre) / (high - middle)
+            slope = max(slopes)
+            if high - low < _CROWDED * min(abs(middle), span) and self._ends_between(low, high):
+                slope = min(slope, _STEEPER * min(slopes))
             if centre < left and centre <= right and 0 < centre < slope * (high - low):
                 options = {"xatol": 1e-4 * (high - low), "maxiter": 16}
                 minimize_scalar(
@@ -129,6 +137,11 @@ class SignChanges:
                 )
         except _UndefinedError:
             return
+
+    def _ends_between(self, low: float, high: float) -> bool:
+        """Whether a hump is gone at one of two samples. The step to "no hump" is no slope."""
+        ends = (self._seen[low], self._seen[high])
+        return any(end is not None and end.rate.real == -math.inf for end in ends)
 
     def _locate(self, low: float, high: float) -> Crossing | None:
         width = high - low
