@@ -24,12 +24,15 @@ from solver.waves.wavetrain.pencil import Pencil
 _DIRECT = 350
 """Up to so many unknowns, and without memory, finding every eigenvalue is quicker."""
 # Points on a stretch, at a factorisation each.
-_SAMPLES = 14
-# Random vectors on each side of the inverse. A fit has room for _PROBES*_SAMPLES/2 = 98 poles.
-_PROBES = 14
+_SAMPLES = 24
+# Random vectors on each side of the inverse. A fit has room for probes*_SAMPLES/2 poles, and its
+# cost grows with the cube of that, so the second number is tried only if the first is too few.
+_PROBES = (4, 8)
+# So many poles of that room must be spare. A rougher fit, to compare with, has so many fewer.
+_SPARE = 4
 # The last singular values must be below this share of the first, or the stretch is halved.
 _EXPLAINED = 1e-7
-# Bounds the time at 1,680 factorisations. Past it the search fails rather than miss a pole.
+# Bounds the time at 2,880 factorisations. Past it the search fails rather than miss a pole.
 _MOST_STRETCHES = 120
 # As a share of the spacing of the eigenvalues: within this, T is nearly linear in L.
 _BESIDE = 0.02
@@ -135,15 +138,22 @@ def _estimates(pencil: Pencil, height: float) -> Iterator[_Pole]:
 def _fitted_poles(pencil: Pencil, low: float, high: float) -> list[_Pole] | None:
     """None unless a fit of lower order than the samples allow explains them."""
     size, span = pencil.size, high - low
-    left, right = np.random.default_rng(0).standard_normal((2, size, _PROBES))
+    left, right = np.random.default_rng(0).standard_normal((2, size, max(_PROBES)))
     points = span / _SAMPLES + 1j * np.linspace(low, high, _SAMPLES)
     samples = np.array([left.T @ factorised(pencil(point))(right) for point in points])
+    for probes in _PROBES:
+        if (poles := _poles_of(points, samples[:, :probes, :probes], span)) is not None:
+            return poles
+    return None
+
+
+def _poles_of(points: Complexes, samples: Complexes, span: float) -> list[_Pole] | None:
     rows, singular, columns = np.linalg.svd(_loewner(points, samples))
-    if singular[-_PROBES // 2] > _EXPLAINED * singular[0]:
+    if singular[-_SPARE] > _EXPLAINED * singular[0]:
         return None
     shifted = rows.conj().T @ _loewner(points, samples * points[:, None, None]) @ columns.conj().T
     high_order = int(np.count_nonzero(singular > _RANK_FLOOR * singular[0]))
-    low_order = max(high_order - _PROBES // 2, 1)
+    low_order = max(high_order - _SPARE, 1)
     poles, rougher = (
         np.linalg.eigvals(shifted[:order, :order] / singular[:order, None])
         for order in (high_order, low_order)
@@ -160,7 +170,7 @@ def _loewner(points: Any, samples: Complexes) -> Complexes:
     """Divided differences between the even and the odd samples, as a matrix of blocks."""
     gaps = (points[::2, None] - points[1::2])[:, :, None, None]
     blocks = (samples[::2, None] - samples[1::2]) / gaps
-    return np.asarray(blocks.transpose(0, 2, 1, 3).reshape(len(blocks) * _PROBES, -1))
+    return np.asarray(blocks.transpose(0, 2, 1, 3).reshape(len(blocks) * samples.shape[1], -1))
 
 
 def polished(pencil: Pencil, value: complex) -> complex | None:

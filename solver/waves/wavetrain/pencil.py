@@ -25,6 +25,8 @@ from solver.waves.wavetrain.train import Train
 
 # With a greater share of its entries filled, a factor multiplies faster as a dense matrix.
 _FULL_FACTOR = 0.15
+# So does one of at most so many entries, for which the call to SciPy costs more than the product.
+_SMALL_FACTOR = 1_500
 
 
 def frequency_scale(train: Train) -> float:
@@ -108,7 +110,8 @@ class Pencil:
         )
 
     def _factor(self, block: Any) -> Any:
-        is_full = self.is_dense and block.nnz > _FULL_FACTOR * block.shape[0] * block.shape[1]
+        entries = block.shape[0] * block.shape[1]
+        is_full = self.is_dense and (entries <= _SMALL_FACTOR or block.nnz > _FULL_FACTOR * entries)
         return block.astype(complex).toarray() if is_full else block.astype(complex).tocsr()
 
     def _circulant(self, memory: _Memory, growth: complex) -> Any:
