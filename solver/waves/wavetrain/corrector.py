@@ -9,10 +9,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import block_array, coo_array
 
 from solver.arrays import Reals
-from solver.waves.wavetrain.matrices import factorised, loop_matrix, plus_diagonal
+from solver.waves.equation import Band
+from solver.waves.wavetrain.matrices import bordered, factorised, loop_matrix
 from solver.waves.wavetrain.train import Train
 
 # A good guess needs a few. After these it is cheaper to shorten the stride.
@@ -68,8 +68,9 @@ def _step(train: Train, guess: Train, normal: Displacement) -> tuple[Reals, list
     makes room for the condition on its mean."""
     family, weights, sample = train.family, train.weights, train.sample()
     residual = sample.residual(train.frame) / weights
-    matrix = loop_matrix(sample.jacobian(train.frame), weights)
-    matrix = plus_diagonal(matrix, -(residual * family.positive[:, None]).ravel())
+    # In logarithms, the weights that divide the residual vary too.
+    scaling = [(i, i, Band(0, -residual[i, :, None])) for i in np.flatnonzero(family.positive)]
+    matrix = loop_matrix([*sample.jacobian(train.frame), *scaling], weights)
     nudged = [
         replace(train, speed=train.speed + _DIFFERENCE_STEP * train.speed_unit),
         replace(train, length=train.length * math.exp(_DIFFERENCE_STEP)),
@@ -83,8 +84,7 @@ def _step(train: Train, guess: Train, normal: Displacement) -> tuple[Reals, list
     corner[1, :2] = normal.speed, normal.stretch
     border = np.c_[rows, corner]
     scale = _FAINT * family.rate_scale / np.abs(border).max(axis=1)
-    top = block_array([[matrix, coo_array(np.reshape(columns, (len(columns), -1)).T)]])
-    whole = block_array([[top], [coo_array(border * scale[:, None])]], format="coo")
+    whole = bordered(matrix, np.reshape(columns, (len(columns), -1)).T, border * scale[:, None])
     moved = np.r_[
         (train.shape - guess.shape).ravel(),
         (train.speed - guess.speed) / train.speed_unit,

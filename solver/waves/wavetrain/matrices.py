@@ -35,10 +35,16 @@ def loop_matrix(blocks: Iterable[tuple[int, int, Band]], weights: Reals) -> Any:
     return coo_array((np.concatenate(entries), places), shape=(weights.size, weights.size))
 
 
-def plus_diagonal(matrix: Any, diagonal: Any) -> Any:
-    index = np.arange(matrix.shape[0])
-    entries = np.r_[matrix.data, np.broadcast_to(diagonal, index.shape)]
-    return coo_array((entries, (np.r_[matrix.row, index], np.r_[matrix.col, index])), matrix.shape)
+def bordered(matrix: Any, columns: Reals, rows: Reals) -> Any:
+    """With more columns on the right, and then more rows below, which include the corner."""
+    size = matrix.shape[0]
+    right, below = np.nonzero(columns), np.nonzero(rows)
+    places = (
+        np.concatenate([matrix.row, right[0], size + below[0]]),
+        np.concatenate([matrix.col, size + right[1], below[1]]),
+    )
+    entries = np.concatenate([matrix.data, columns[right], rows[below]])
+    return coo_array((entries, places), shape=(size + len(rows),) * 2)
 
 
 def is_dense(matrix: Any) -> bool:
