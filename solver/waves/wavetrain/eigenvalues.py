@@ -23,16 +23,11 @@ from solver.waves.wavetrain.pencil import Pencil
 
 _DIRECT = 350
 """Up to so many unknowns, and without memory, finding every eigenvalue is quicker."""
-# Points on a stretch, at a factorisation each.
-_SAMPLES = 24
-# Random vectors on each side of the inverse. A fit has room for probes*_SAMPLES/2 poles, and its
-# cost grows with the cube of that, so the second number is tried only if the first is too few.
-_PROBES = (4, 8)
-# So many poles of that room must be spare. A rougher fit, to compare with, has so many fewer.
-_SPARE = 4
+# Up to so many unknowns a fit costs more than its samples, and beyond them the reverse.
+_CHEAP_SAMPLES = 250
 # The last singular values must be below this share of the first, or the stretch is halved.
 _EXPLAINED = 1e-7
-# Bounds the time at 2,880 factorisations. Past it the search fails rather than miss a pole.
+# Bounds the time at under 3,000 factorisations. Past it the search fails rather than miss a pole.
 _MOST_STRETCHES = 120
 # As a share of the spacing of the eigenvalues: within this, T is nearly linear in L.
 _BESIDE = 0.02
@@ -44,6 +39,21 @@ _CONVERGED = 1e-7
 _SAME = 1e-6
 # For dT/dL, by the same measure. Its error slows Newton's method, and does not move the root.
 _DIFFERENCE_STEP = 1e-6
+
+
+class _Plan(NamedTuple):
+    """A fit has room for probes*samples/2 poles, and its cost grows with the cube of that."""
+
+    samples: int
+    """Points on a stretch, at a factorisation each."""
+    probes: tuple[int, ...]
+    """Random vectors on each side of the inverse. Each number is tried if the last was too few."""
+    spare: int
+    """So much of the room must be left over. A rougher fit has so many fewer poles."""
+
+
+# At its most probes, each has room for nearly 100 poles.
+_SMALL_FITS, _FEW_SAMPLES = _Plan(24, (4, 8), 4), _Plan(14, (14,), 7)
 
 
 class _Pole(NamedTuple):
@@ -138,22 +148,23 @@ def _estimates(pencil: Pencil, height: float) -> Iterator[_Pole]:
 def _fitted_poles(pencil: Pencil, low: float, high: float) -> list[_Pole] | None:
     """None unless a fit of lower order than the samples allow explains them."""
     size, span = pencil.size, high - low
-    left, right = np.random.default_rng(0).standard_normal((2, size, max(_PROBES)))
-    points = span / _SAMPLES + 1j * np.linspace(low, high, _SAMPLES)
+    plan = _SMALL_FITS if size <= _CHEAP_SAMPLES else _FEW_SAMPLES
+    left, right = np.random.default_rng(0).standard_normal((2, size, max(plan.probes)))
+    points = span / plan.samples + 1j * np.linspace(low, high, plan.samples)
     samples = np.array([left.T @ factorised(pencil(point))(right) for point in points])
-    for probes in _PROBES:
-        if (poles := _poles_of(points, samples[:, :probes, :probes], span)) is not None:
+    for probes in plan.probes:
+        if (poles := _poles_of(points, samples[:, :probes, :probes], span, plan.spare)) is not None:
             return poles
     return None
 
 
-def _poles_of(points: Complexes, samples: Complexes, span: float) -> list[_Pole] | None:
+def _poles_of(points: Complexes, samples: Complexes, span: float, spare: int) -> list[_Pole] | None:
     rows, singular, columns = np.linalg.svd(_loewner(points, samples))
-    if singular[-_SPARE] > _EXPLAINED * singular[0]:
+    if singular[-spare] > _EXPLAINED * singular[0]:
         return None
     shifted = rows.conj().T @ _loewner(points, samples * points[:, None, None]) @ columns.conj().T
     high_order = int(np.count_nonzero(singular > _RANK_FLOOR * singular[0]))
-    low_order = max(high_order - _SPARE, 1)
+    low_order = max(high_order - spare, 1)
     poles, rougher = (
         np.linalg.eigvals(shifted[:order, :order] / singular[:order, None])
         for order in (high_order, low_order)
