@@ -151,6 +151,19 @@ class Characteristic:
         inverse = _inverse(matrix).swapaxes(-1, -2)
         return (inverse * by_rate).sum((-1, -2)), (inverse * by_exponent).sum((-1, -2))
 
+    def log_slope_in_rate(self, rate: Any, exponent: Any) -> Any:
+        """The first of `log_slopes` alone, which is all that a search for roots in time needs."""
+        identity = np.eye(self.size)
+        total = _stacked(rate + 0 * exponent) * identity - self.terms[0].matrix
+        by_rate = identity
+        for memory, space, matrix in self.terms[1:]:
+            past, past_slope = product_and_slope(memory, rate)
+            around = product(space, exponent)
+            total = total - _stacked(past * around) * matrix
+            if memory:
+                by_rate = by_rate - _stacked(past_slope * around) * matrix
+        return (_inverse(total).swapaxes(-1, -2) * by_rate).sum((-1, -2))
+
     def by_memory(self, exponent: Any) -> Any:
         """The matrix that multiplies each of `memories`, along the first axis."""
         shape = (len(self.memories), *np.shape(exponent), self.size, self.size)

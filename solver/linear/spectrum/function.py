@@ -97,7 +97,7 @@ class InTime(CharacteristicFunction):
         return z, 1j * self.wavenumber
 
     def log_slope(self, z: Any) -> Any:
-        return self.block.log_slopes(*self.arguments(z))[0]
+        return self.block.log_slope_in_rate(*self.arguments(z))
 
     def starts(self, count: int) -> Complexes:
         exponents = np.array([1j * self.wavenumber])

@@ -156,7 +156,7 @@ def polished_roots(block: Characteristic, exponents: Any, starts: Complexes) -> 
     """Newton's method from a row of starts for each exponent; NaN where it finds no root."""
     each = np.repeat(exponents, starts.shape[1])
     roots = newton(
-        lambda z, active: block.log_slopes(z, each[active])[0],
+        lambda z, active: block.log_slope_in_rate(z, each[active]),
         starts.ravel(),
         fastest_rate(block),
         lambda z, active: block.rounding(z, each[active]),
