@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from solver.arrays import Indices, Parameters, Reals
@@ -41,15 +40,20 @@ class Band:
     entries: NDArray[Any]
 
     @property
+    def last(self) -> int:
+        return self.first + int(self.entries.shape[1]) - 1
+
+    @property
     def offsets(self) -> Indices:
-        return self.first + np.arange(self.entries.shape[1])
+        return np.arange(self.first, self.last + 1)
 
     def times(self, padded: Reals, margin: int) -> "Band":
         """This band times the diagonal matrix of a padded array."""
         rows, width = self.entries.shape
         start = margin + self.first
-        reached = padded[start : start + rows + width - 1]
-        seen = reached[:, None] if width == 1 else sliding_window_view(reached, width)
+        reached = np.ascontiguousarray(padded[start : start + rows + width - 1])
+        # A sliding window. NumPy's function for one takes longer than the product.
+        seen = np.ndarray((rows, width), reached.dtype, reached, strides=(reached.itemsize,) * 2)
         return Band(self.first, self.entries * seen)
 
     def through(self, stencil: Stencil) -> "Band":
@@ -57,7 +61,9 @@ class Band:
         rows, width = self.entries.shape
         weights = stencil.weights
         product = np.zeros((rows, width + len(weights) - 1), np.result_type(self.entries, weights))
-        if width <= len(weights):
+        if width == 1:
+            np.multiply(self.entries, weights, out=product)
+        elif width <= len(weights):
             for j in range(width):
                 product[:, j : j + len(weights)] += self.entries[:, j, None] * weights
         else:
@@ -75,6 +81,7 @@ class Expressions:
         self.operators = operators_in(roots)
         self.leaves = (*variables, *self.operators)
         self._operands = [Program([use.operand], self.leaves) for use in self.operators]
+        self._inner = {use: operators_in([use.operand]) for use in self.operators}
         self._values = Program(roots, self.leaves)
         outputs = dict.fromkeys([*roots, *(use.operand for use in self.operators)])
         self._pairs = [
@@ -92,7 +99,7 @@ class Expressions:
         """The padding needed before and after a profile."""
         reach: dict[Expr, tuple[int, int]] = {}
         for use in self.operators:
-            inner = [(0, 0), *(reach[part] for part in operators_in([use.operand]))]
+            inner = [(0, 0), *(reach[part] for part in self._inner[use])]
             reach[use] = (
                 max(before for before, _ in inner) + max(-stencils[use].first, 0),
                 max(after for _, after in inner) + max(stencils[use].last, 0),
@@ -103,19 +110,24 @@ class Expressions:
     def leaf_values(self, padded: Reals, stencils: Mapping[Expr, Stencil]) -> list[Any]:
         values: list[Any] = [*padded, *[None] * len(self.operators)]
         for slot, use in enumerate(self.operators):
-            operand = np.broadcast_to(self._operands[slot](values)[0], padded.shape[1:])
+            operand = _at_each_node(self._operands[slot](values)[0], padded.shape[1])
             values[len(padded) + slot] = stencils[use](operand)
         return values
 
     def values(self, leaf_values: Sequence[Any]) -> Reals:
-        return np.array(np.broadcast_arrays(leaf_values[0], *self._values(leaf_values))[1:])
+        return np.array([_at_each_node(v, len(leaf_values[0])) for v in self._values(leaf_values)])
 
     def slopes(self, leaf_values: Sequence[Any]) -> dict[Expr, dict[Expr, Reals]]:
         """For each root and each operand, its partial derivative by each leaf in it."""
         found: dict[Expr, dict[Expr, Reals]] = {}
         for (output, leaf), slope in zip(self._pairs, self._slopes(leaf_values), strict=True):
-            found.setdefault(output, {})[leaf] = np.broadcast_to(slope, leaf_values[0].shape)
+            found.setdefault(output, {})[leaf] = _at_each_node(slope, len(leaf_values[0]))
         return found
+
+
+def _at_each_node(value: Any, size: int) -> Reals:
+    """An expression that holds no variable gives one number."""
+    return np.asarray(value) if np.ndim(value) else np.full(size, value)
 
 
 class Sample:

@@ -114,12 +114,12 @@ class Frame:
         _, masses, nodes, weights = _past(operator, self.speed / self.step)
         return self._adapt(_gather(nodes, weights, masses))
 
-    def fading(self, use: Expr) -> FadingStencil:
-        """For a memory whose extents are numbers, on a loop."""
+    def fading(self, use: Expr, period: int) -> FadingStencil:
+        """For a memory whose extents are numbers, on a loop of `period` nodes."""
         operator = operator_of(use).at([extent.value for extent in extents_of(use)])
         lags, masses, nodes, weights = _past(operator, self.speed / self.step)
         shares = weights * masses[:, None] * np.exp(1j * self.bloch * self.step * nodes)
-        offsets, rows = np.unique(nodes.ravel() % self.period, return_inverse=True)
+        offsets, rows = np.unique(nodes.ravel() % period, return_inverse=True)
         columns = np.arange(len(lags)).repeat(nodes.shape[1])
         return FadingStencil(offsets, lags, csr_array((shares.ravel(), (rows, columns))))
 

@@ -1,5 +1,6 @@
 """Linear solves on a line: a band matrix with a few extra rows and columns."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -33,21 +34,21 @@ class LineMatrix:
                 Band(max(band.first, -size), band.entries[:, max(-size - band.first, 0) :]),
             )
             for row, column, band in blocks
-            if band.offsets[-1] > -size
+            if band.last > -size
         ]
         before = max(-band.first for _, _, band in reaching)
-        after = max(int(band.offsets[-1]) for _, _, band in reaching)
+        after = max(band.last for _, _, band in reaching)
         self._before, self._after = count * (before + 1) - 1, count * (after + 1) - 1
         # Row by row, this is LAPACK's storage of the transpose, which pivots over the short side.
         self._diagonal = self._before + self._after
         shape = (size, count, self._diagonal + self._after + 1)
-        if np.prod(shape) > MOST_ENTRIES:
+        if math.prod(shape) > MOST_ENTRIES:
             raise SolverError(
                 f"The front needs a matrix of more than {MOST_ENTRIES:,} entries: its delays or "
                 "kernels span too many cells. A larger tolerance may help."
             )
         self._rows = np.zeros(shape)
-        padded = np.pad(weights, ((0, 0), (before, after)), mode="edge")
+        padded = weights.take(np.arange(-before, size + after), axis=1, mode="clip")
         for row, column, band in reaching:
             entries = band.times(padded[column], before).entries / weights[row, :, None]
             self._add(row, column, Band(band.first, entries))
@@ -58,8 +59,10 @@ class LineMatrix:
         size, count, _ = self._rows.shape
         centre = self._diagonal + column - row
         start = centre + count * band.first
-        self._rows[:, row, start : start + count * len(band.offsets) : count] += band.entries
-        near = np.arange(max(size - band.offsets[-1], 0), size)
+        self._rows[:, row, start : start + count * band.entries.shape[1] : count] += band.entries
+        if band.last <= 0:
+            return
+        near = np.arange(max(size - band.last, 0), size)
         beyond = (band.entries[near] * (near[:, None] + band.offsets >= size)).sum(axis=1)
         self._rows[near, row, centre + count * (size - 1 - near)] += beyond
 
@@ -93,9 +96,9 @@ class LineMatrix:
             spring, unit = self.rate(*pin), np.zeros((1, *right.shape))
             self._rows[pin[1], pin[0], self._diagonal] -= spring
             unit[0][pin] = 1.0
-            columns, rows = np.r_[columns, spring * unit], np.r_[rows, unit]
-            targets, corner[-1, -1] = np.r_[targets, 0.0], 1.0
-        solved = self._solve(np.r_[right[None], columns])
+            columns, rows = np.concatenate([columns, spring * unit]), np.concatenate([rows, unit])
+            targets, corner[-1, -1] = np.append(targets, 0.0), 1.0
+        solved = self._solve(np.concatenate([right[None], columns]))
         seen = np.tensordot(rows, solved, axes=((1, 2), (1, 2)))
         unknowns = np.asarray(np.linalg.solve(seen[:, 1:] + corner, seen[:, 0] - targets), float)
         return solved[0] - np.tensordot(unknowns, solved[1:], axes=1), unknowns[:extras]

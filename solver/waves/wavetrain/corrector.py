@@ -69,7 +69,8 @@ def _step(train: Train, guess: Train, normal: Displacement) -> tuple[Reals, list
     family, weights, sample = train.family, train.weights, train.sample()
     residual = sample.residual(train.frame) / weights
     # In logarithms, the weights that divide the residual vary too.
-    scaling = [(i, i, Band(0, -residual[i, :, None])) for i in np.flatnonzero(family.positive)]
+    logarithms = np.flatnonzero(family.positive).tolist()
+    scaling = [(i, i, Band(0, -residual[i, :, None])) for i in logarithms]
     matrix = loop_matrix([*sample.jacobian(train.frame), *scaling], weights)
     nudged = [
         replace(train, speed=train.speed + _DIFFERENCE_STEP * train.speed_unit),
@@ -82,16 +83,13 @@ def _step(train: Train, guess: Train, normal: Displacement) -> tuple[Reals, list
     rows = np.array([sliding, normal.shape, *total_rows]).reshape(len(columns), -1)
     corner = np.zeros((len(columns), len(columns)))
     corner[1, :2] = normal.speed, normal.stretch
-    border = np.c_[rows, corner]
+    border = np.hstack([rows, corner])
     scale = _FAINT * family.rate_scale / np.abs(border).max(axis=1)
     whole = bordered(matrix, np.reshape(columns, (len(columns), -1)).T, border * scale[:, None])
-    moved = np.r_[
-        (train.shape - guess.shape).ravel(),
-        (train.speed - guess.speed) / train.speed_unit,
-        math.log(train.length / guess.length),
-    ]
-    misses = np.r_[border[:2, : len(moved)] @ moved, excess]
-    solved = factorised(whole)(-np.r_[residual.ravel(), misses * scale])
+    faster = (train.speed - guess.speed) / train.speed_unit
+    moved = np.append(train.shape - guess.shape, [faster, math.log(train.length / guess.length)])
+    misses = np.append(border[:2, : len(moved)] @ moved, excess)
+    solved = factorised(whole)(-np.append(residual, misses * scale))
     return solved[: residual.size].reshape(residual.shape), solved[residual.size :][:2].tolist()
 
 

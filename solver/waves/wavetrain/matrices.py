@@ -28,7 +28,7 @@ def loop_matrix(blocks: Iterable[tuple[int, int, Band]], weights: Reals) -> Any:
     rows, columns, entries = [], [], []
     for row, column, band in blocks:
         reached = (nodes + band.offsets) % size
-        rows.append(np.broadcast_to(row * size + nodes, reached.shape).ravel())
+        rows.append((row * size + nodes).repeat(reached.shape[1]))
         columns.append((column * size + reached).ravel())
         entries.append((band.entries * (weights[column][reached] / weights[row, :, None])).ravel())
     places = np.concatenate(rows), np.concatenate(columns)

@@ -67,7 +67,8 @@ class Pencil:
             weights = np.vstack([train.weights, np.ones((len(uses), train.size))])
             whole = loop_matrix(blocks, weights).tocsr()
             fixed = whole[: self.size, : self.size]
-            self._memories = [self._memory(whole, i, frame.fading(u)) for i, u in enumerate(uses)]
+            fading = [frame.fading(use, train.size) for use in uses]
+            self._memories = [self._memory(whole, *pair) for pair in enumerate(fading)]
         self._fixed = fixed.astype(complex).toarray() if self.is_dense else fixed.tocsr()
 
     def __call__(self, growth: complex) -> Any:
