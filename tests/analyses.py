@@ -26,6 +26,17 @@ def typed(equations, infected=None, disease_free=None, definitions=None, **param
     }
 
 
+def age_groups(count, incidence="{}"):
+    """SI with births, in like groups that mix evenly. R0 is beta/(1 + mu)."""
+    groups = range(count)
+    force = incidence.format("(" + " + ".join(f"I{i}" for i in groups) + ")")
+    equations = {f"S{i}": f"mu*(1/{count} - S{i}) - beta*S{i}*force" for i in groups}
+    equations |= {f"I{i}": f"lap(I{i}) + beta*S{i}*force - (1 + mu)*I{i}" for i in groups}
+    hosts = {f"S{i}": f"1/{count}" for i in groups}
+    infected = " ".join(f"I{i}" for i in groups)
+    return typed(equations, infected, hosts, {"force": force}, beta=2, mu=0.02)
+
+
 def roots_of(result):
     return np.array([complex(root.re, root.im) for root in result.roots])
 

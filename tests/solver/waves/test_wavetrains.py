@@ -1,11 +1,15 @@
 """Waves on a loop, their branches and their stability, against exact and independent values."""
 
+import json
+from dataclasses import replace
+from functools import cache
 from math import pi, sqrt
 
 import numpy as np
 import pytest
 
 from solver.errors import SolverError
+from solver.linear.characteristic.matrix import linearise
 from solver.linear.equilibria.states import choose_state
 from solver.waves.wavetrain import compute, eigenvalues, stability
 from solver.waves.wavetrain.compute import compute_wavetrain
@@ -30,9 +34,17 @@ def circles(model, length, **options):
 
 def train_of(model, length, **parameters):
     """The first wave on the first branch, without the work on its stability."""
+    return shared_train(json.dumps([model, length, parameters]))
+
+
+@cache
+def shared_train(request):
+    model, length, parameters = json.loads(request)
     model, parameters = resolved(model, **parameters)
     branch = follow(onsets(model, parameters, choose_state(model, parameters))[0], length)
-    return at_length(*branch.spans(length)[0], length)
+    train = at_length(*branch.spans(length)[0], length)
+    train.shape.flags.writeable = False
+    return train
 
 
 def finely(train):
@@ -210,3 +222,28 @@ def test_a_search_that_misses_the_shift_leaves_stability_open(monkeypatch):
     train = train_of("sirs-delay", 30)
     monkeypatch.setattr(stability, "rightmost", blind)
     assert loop_spectrum(train).stable is None
+
+
+@pytest.mark.parametrize("size", [48, 2000], ids=["dense", "sparse"])
+@pytest.mark.parametrize(
+    "past", ["delay(u, 1.9)", "delay(conv(delay(u, 1.2), tophat(0.1)) - 0.1*delay(u, 0.2), 0.7)"]
+)
+def test_the_pencil_of_a_uniform_state_acts_on_a_ripple_as_its_characteristic_matrix(past, size):
+    model, parameters = resolved(scalar(f"lap(u) + 0.3*dx(u) + u*(1 - {past})"))
+    state, growth, bloch, speed = choose_state(model, parameters), 0.2 + 0.9j, 0.03, 0.8
+    flat = onsets(model, parameters, state)[0].train.with_size(size)
+    pencil = Pencil(replace(flat, speed=speed, length=60), bloch)
+    ripple, wavenumber = np.exp(2j * pi * np.arange(size) / size), 2 * pi / 60 + bloch
+    delta = linearise(model, parameters, state).matrix(
+        growth + 1j * wavenumber * speed, -1j * wavenumber
+    )
+    assert pencil.is_dense == (size == 48)
+    assert pencil(growth) @ ripple == pytest.approx(-delta.item() * ripple, abs=1e-8)
+
+
+@pytest.mark.parametrize("share", [0, 0.6])
+def test_small_fits_find_the_eigenvalues_that_large_ones_do(monkeypatch, share):
+    pencil = Pencil(train_of("sirs-delay", 14), share * pi / 14)
+    small = sampled_rightmost(pencil, 6).values
+    monkeypatch.setattr(eigenvalues, "_CHEAP_SAMPLES", 0)
+    assert small == pytest.approx(sampled_rightmost(pencil, 6).values, abs=1e-9)

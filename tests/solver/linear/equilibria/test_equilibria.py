@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 from solver.errors import InputError
-from tests.analyses import approx, ask, draws, typed
+from tests.analyses import age_groups, approx, ask, draws, typed
 
 
 def column(found, name):
@@ -229,3 +229,18 @@ def test_at_the_threshold_itself_there_are_no_false_states(excess):
     equations = {"I": "b*W*(1 - I/1000) - 2*I", "W": "3*I - 6*W"}
     found = ask("equilibria", typed(equations, "I W", b=4 * (1 + excess)))
     assert column(found, "I") == approx([1000 * excess] * (excess > 0), rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("r0", [0.5, 1 - 1e-6, 1 + 1e-6, 1.002, 3])
+def test_many_groups_have_their_state_just_above_the_threshold_and_none_below(r0):
+    found = ask("equilibria", age_groups(6), {"beta": 1.02 * r0})
+    expected = [0.02 * (r0 - 1) / (1.02 * r0) / 6] * (r0 > 1)
+    assert column(found, "I3") == approx(expected, rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("r0", [0.7, 0.999, 1 - 1e-5])
+def test_both_states_of_a_backward_bifurcation_are_found_among_many_groups(r0):
+    """Prevalence P solves r0*(1 + 500*P) = 1 + beta*P*(1 + 500*P)/mu."""
+    found = ask("equilibria", age_groups(4, "{0}*(1 + 500*{0})"), {"beta": 1.02 * r0})
+    expected = np.roots([500 * 51 * r0, 51 * r0 - 500 * r0, 1 - r0])
+    assert column(found, "I0") == approx(sorted(expected / 4, reverse=True), rel=1e-7, abs=0)
