@@ -11,7 +11,6 @@ by an SVD, as in pyMOR's LoewnerReductor.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,19 +18,16 @@ import numpy as np
 
 from solver.arrays import Complexes
 from solver.errors import SolverError
-from solver.model.operators import is_memory
-from solver.waves.wavetrain.matrices import factorised, is_dense, loop_matrix, plus_diagonal
-from solver.waves.wavetrain.train import Train
+from solver.waves.wavetrain.matrices import factorised, is_finite
+from solver.waves.wavetrain.pencil import Pencil
 
 _DIRECT = 350
 """Up to so many unknowns, and without memory, finding every eigenvalue is quicker."""
-# Points on a stretch, at a factorisation each.
-_SAMPLES = 14
-# Random vectors on each side of the inverse. A fit has room for _PROBES*_SAMPLES/2 = 98 poles.
-_PROBES = 14
+# Up to so many unknowns a fit costs more than its samples, and beyond them the reverse.
+_CHEAP_SAMPLES = 250
 # The last singular values must be below this share of the first, or the stretch is halved.
 _EXPLAINED = 1e-7
-# Bounds the time at 1,680 factorisations. Past it the search fails rather than miss a pole.
+# Bounds the time at under 3,000 factorisations. Past it the search fails rather than miss a pole.
 _MOST_STRETCHES = 120
 # As a share of the spacing of the eigenvalues: within this, T is nearly linear in L.
 _BESIDE = 0.02
@@ -45,51 +41,25 @@ _SAME = 1e-6
 _DIFFERENCE_STEP = 1e-6
 
 
+class _Plan(NamedTuple):
+    """A fit has room for probes*samples/2 poles, and its cost grows with the cube of that."""
+
+    samples: int
+    """Points on a stretch, at a factorisation each."""
+    probes: tuple[int, ...]
+    """Random vectors on each side of the inverse. Each number is tried if the last was too few."""
+    spare: int
+    """So much of the room must be left over. A rougher fit has so many fewer poles."""
+
+
+# At its most probes, each has room for nearly 100 poles.
+_SMALL_FITS, _FEW_SAMPLES = _Plan(24, (4, 8), 4), _Plan(14, (14,), 7)
+
+
 class _Pole(NamedTuple):
     value: complex
     uncertainty: float
     """How far off it may be."""
-
-
-def frequency_scale(train: Train) -> float:
-    """The wave's own frequency, unless drift makes that meaningless."""
-    rate_scale, period = train.family.rate_scale, train.period
-    return (
-        max(min(rate_scale, 2 * np.pi / period), 1e-3 * rate_scale) if period else rate_scale / 10
-    )
-
-
-class Pencil:
-    """T as a function of L."""
-
-    def __init__(self, train: Train, bloch: float = 0.0) -> None:
-        self.train, self.is_real = train, not bloch
-        self._frame, self._sample = replace(train.frame, bloch=bloch), train.sample()
-        self._weights, equation = train.weights, train.family.equation
-        self._stencils = equation.stencils(self._frame)
-        self.memories = [use for use in equation.operators if is_memory(use)]
-        self.at_rest = loop_matrix(
-            self._sample.jacobian(self._frame, self._stencils), self._weights
-        )
-        self.scale = frequency_scale(train)
-
-    def __call__(self, growth: complex) -> Any:
-        matrix = self.at_rest
-        if self.memories:
-            frame = replace(self._frame, growth=growth)
-            stencils = self._stencils | {use: frame.stencil(use) for use in self.memories}
-            matrix = loop_matrix(self._sample.jacobian(frame, stencils), self._weights)
-        return plus_diagonal(matrix, -complex(growth))
-
-    def height(self) -> float:
-        """Bendixson's bound on |Im L|, with room for what memory adds.
-
-        For T(0) v = L v and |v| = 1, |Im L| = |v . (T - T*) v|/2, which is at most half the
-        greatest row sum of |T - T*|.
-        """
-        matrix = self.at_rest.tocsr()
-        skew = abs(matrix - matrix.conj().T).sum(axis=1).max() / 2
-        return float(skew + 3 * self.train.family.rate_scale)
 
 
 class Eigenvalues(NamedTuple):
@@ -102,8 +72,8 @@ class Eigenvalues(NamedTuple):
 @np.errstate(all="ignore")
 def rightmost(pencil: Pencil, count: int, height: float = np.inf) -> Eigenvalues:
     """Up to |Im| = `height` at least."""
-    affordable = _DIRECT * (3 if is_dense(pencil.at_rest) and pencil.is_real else 1)
-    if pencil.memories or pencil.at_rest.shape[0] > affordable:
+    affordable = _DIRECT * (3 if pencil.is_dense and pencil.is_real else 1)
+    if pencil.has_memory or pencil.size > affordable:
         return sampled_rightmost(pencil, count, height)
     values = np.linalg.eigvals(pencil.at_rest.toarray()).astype(complex)
     values = values[(values.imag >= 0) | (not pencil.is_real)]
@@ -137,7 +107,7 @@ def _eigenvalue_beside(pencil: Pencil, start: complex) -> complex | None:
     """Most poles that cannot be polished belong to the fit alone. Beside a true eigenvalue L, the
     power method on T^-1 T' finds 1/(start - L)."""
     matrix, nudge = pencil(start), _DIFFERENCE_STEP * pencil.scale
-    slope = (pencil(start + nudge).tocsr() - matrix.tocsr()) / nudge
+    slope = (pencil(start + nudge) - matrix) / nudge
     vector: Any = np.random.default_rng(1).standard_normal(matrix.shape[0])
     try:
         solve = factorised(matrix)
@@ -177,16 +147,24 @@ def _estimates(pencil: Pencil, height: float) -> Iterator[_Pole]:
 
 def _fitted_poles(pencil: Pencil, low: float, high: float) -> list[_Pole] | None:
     """None unless a fit of lower order than the samples allow explains them."""
-    size, span = pencil.at_rest.shape[0], high - low
-    left, right = np.random.default_rng(0).standard_normal((2, size, _PROBES))
-    points = span / _SAMPLES + 1j * np.linspace(low, high, _SAMPLES)
+    size, span = pencil.size, high - low
+    plan = _SMALL_FITS if size <= _CHEAP_SAMPLES else _FEW_SAMPLES
+    left, right = np.random.default_rng(0).standard_normal((2, size, max(plan.probes)))
+    points = span / plan.samples + 1j * np.linspace(low, high, plan.samples)
     samples = np.array([left.T @ factorised(pencil(point))(right) for point in points])
+    for probes in plan.probes:
+        if (poles := _poles_of(points, samples[:, :probes, :probes], span, plan.spare)) is not None:
+            return poles
+    return None
+
+
+def _poles_of(points: Complexes, samples: Complexes, span: float, spare: int) -> list[_Pole] | None:
     rows, singular, columns = np.linalg.svd(_loewner(points, samples))
-    if singular[-_PROBES // 2] > _EXPLAINED * singular[0]:
+    if singular[-spare] > _EXPLAINED * singular[0]:
         return None
     shifted = rows.conj().T @ _loewner(points, samples * points[:, None, None]) @ columns.conj().T
     high_order = int(np.count_nonzero(singular > _RANK_FLOOR * singular[0]))
-    low_order = max(high_order - _PROBES // 2, 1)
+    low_order = max(high_order - spare, 1)
     poles, rougher = (
         np.linalg.eigvals(shifted[:order, :order] / singular[:order, None])
         for order in (high_order, low_order)
@@ -203,7 +181,7 @@ def _loewner(points: Any, samples: Complexes) -> Complexes:
     """Divided differences between the even and the odd samples, as a matrix of blocks."""
     gaps = (points[::2, None] - points[1::2])[:, :, None, None]
     blocks = (samples[::2, None] - samples[1::2]) / gaps
-    return np.asarray(blocks.transpose(0, 2, 1, 3).reshape(len(blocks) * _PROBES, -1))
+    return np.asarray(blocks.transpose(0, 2, 1, 3).reshape(len(blocks) * samples.shape[1], -1))
 
 
 def polished(pencil: Pencil, value: complex) -> complex | None:
@@ -212,18 +190,18 @@ def polished(pencil: Pencil, value: complex) -> complex | None:
     With T(L) u = T'(L) v and |v| = 1, L becomes L - 1/(v . u) and v becomes u/|u|. This is
     NEP-PACK's augnewton, which credits Ruhe (1973).
     """
-    vector: Any = np.random.default_rng(1).standard_normal(pencil.at_rest.shape[0])
+    vector: Any = np.random.default_rng(1).standard_normal(pencil.size)
     nudge = _DIFFERENCE_STEP * pencil.scale
     for attempt in range(40):
         matrix = pencil(value)
         try:
             solve = factorised(matrix)
         except np.linalg.LinAlgError:
-            return None if not np.isfinite(matrix.data).all() else value
+            return value if is_finite(matrix) else None
         vector = vector if attempt else solve(vector)
         vector = vector / np.linalg.norm(vector)
         slope = -vector
-        if pencil.memories:
+        if pencil.has_memory:
             slope = (pencil(value + nudge) @ vector - matrix @ vector) / nudge
         moved = solve(slope)
         step = 1 / np.vdot(vector, moved)

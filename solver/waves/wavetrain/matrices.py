@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_lapack_funcs
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, issparse
 from scipy.sparse.linalg import splu
 
 from solver.arrays import Reals
@@ -28,17 +28,23 @@ def loop_matrix(blocks: Iterable[tuple[int, int, Band]], weights: Reals) -> Any:
     rows, columns, entries = [], [], []
     for row, column, band in blocks:
         reached = (nodes + band.offsets) % size
-        rows.append(np.broadcast_to(row * size + nodes, reached.shape).ravel())
+        rows.append((row * size + nodes).repeat(reached.shape[1]))
         columns.append((column * size + reached).ravel())
         entries.append((band.entries * (weights[column][reached] / weights[row, :, None])).ravel())
     places = np.concatenate(rows), np.concatenate(columns)
     return coo_array((np.concatenate(entries), places), shape=(weights.size, weights.size))
 
 
-def plus_diagonal(matrix: Any, diagonal: Any) -> Any:
-    index = np.arange(matrix.shape[0])
-    entries = np.r_[matrix.data, np.broadcast_to(diagonal, index.shape)]
-    return coo_array((entries, (np.r_[matrix.row, index], np.r_[matrix.col, index])), matrix.shape)
+def bordered(matrix: Any, columns: Reals, rows: Reals) -> Any:
+    """With more columns on the right, and then more rows below, which include the corner."""
+    size = matrix.shape[0]
+    right, below = np.nonzero(columns), np.nonzero(rows)
+    places = (
+        np.concatenate([matrix.row, right[0], size + below[0]]),
+        np.concatenate([matrix.col, size + right[1], below[1]]),
+    )
+    entries = np.concatenate([matrix.data, columns[right], rows[below]])
+    return coo_array((entries, places), shape=(size + len(rows),) * 2)
 
 
 def is_dense(matrix: Any) -> bool:
@@ -46,18 +52,22 @@ def is_dense(matrix: Any) -> bool:
     return bool(size <= _ALWAYS_DENSE or matrix.nnz > _DENSE_SHARE * size**2)
 
 
+def is_finite(matrix: Any) -> bool:
+    return bool(np.isfinite(matrix.data if issparse(matrix) else matrix).all())
+
+
 def factorised(matrix: Any) -> Solver:
-    """Raises LinAlgError if the matrix is singular."""
+    """Of an array or a sparse matrix. Raises LinAlgError if it is singular."""
     heartbeat()
-    if not np.isfinite(matrix.data).all():
+    if not is_finite(matrix):
         raise np.linalg.LinAlgError
-    if not is_dense(matrix):
+    if issparse(matrix) and not is_dense(matrix):
         try:
             solve: Solver = splu(matrix.tocsc()).solve
         except RuntimeError as error:
             raise np.linalg.LinAlgError from error
         return lambda right: solve(right.astype(matrix.dtype))
-    dense = matrix.toarray(order="F")
+    dense = matrix.toarray(order="F") if issparse(matrix) else np.array(matrix, order="F")
     getrf, getrs = get_lapack_funcs(("getrf", "getrs"), (dense,))
     factors, pivots, singular = getrf(dense, overwrite_a=True)
     if singular:
