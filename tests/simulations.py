@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from solver.simulate.convergence.checkpoints import LocalHost
 from solver.simulate.discretize.discretization import Discretization, RunSettings
 from solver.simulate.engine.compiled.records import Status
 from solver.simulate.engine.integrator import Integrator
+from solver.simulate.problem.problem import Data, data_leaf
 from solver.simulate.simulation import simulate
 from solver.simulate.survey.survey import Survey
 from workers.operations.simulation.outcome import outcome_of
@@ -34,14 +36,20 @@ def fixed(value):
     return {"type": "fixed", "value": value}
 
 
-def posed(request, **limits):
-    return pose(SimulationRequest.model_validate(request), SolverLimits(**limits))
+def posed(request, start=None, **limits):
+    """`start` is a function of x and y that replaces the initial state of a single variable."""
+    asked = pose(SimulationRequest.model_validate(request), SolverLimits(**limits))
+    if start is None:
+        return asked
+    leaf = data_leaf("start")
+    data = {**asked.problem.data, leaf: Data(lambda x, y, _: start(x, y), cells=(8, 8))}
+    return replace(asked, problem=replace(asked.problem, initial=(leaf,), data=data))
 
 
-def simulated(request, threads=1, host=None, **limits):
+def simulated(request, threads=1, host=None, start=None, **limits):
     """The result's JSON, with arrays for the coordinates, fields and `arrival_time`."""
     with tempfile.TemporaryDirectory() as folder:
-        asked = posed(request, **limits)
+        asked = posed(request, start, **limits)
         outcome = outcome_of(
             asked, simulate(asked.problem, host or LocalHost(Path(folder), threads))
         )
@@ -61,12 +69,12 @@ def true_error(result, exact, name="u"):
     return np.nanmax(miss[1:]) / abs(np.where(np.isnan(miss), 0, expected)).max()
 
 
-def single_run(request, points, step_tolerance=1e-12, stepper=None, times=None):
+def single_run(request, points, step_tolerance=1e-12, stepper=None, times=None, start=None):
     """One run with no refinement: its grid's mesh, and the first variable at `times`.
 
     `stepper` is a method and a step, in place of adaptive steps.
     """
-    survey = Survey(posed(request).problem)
+    survey = Survey(posed(request, start).problem)
     integrator = Integrator(Discretization(survey, RunSettings(points, step_tolerance)))
     integrator.begin()
     if stepper:

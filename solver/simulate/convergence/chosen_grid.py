@@ -24,6 +24,10 @@ _MOST_STALLS = 3
 """Refinements in a row that gain nothing. One or two may only be early, before an order shows."""
 _LEAST_ORDER, _STENCIL_ORDER = 0.5, 8
 """An observed order is held between these: beyond them it is chance, not convergence."""
+_EDGE_ORDER = 6
+"""The fastest that errors at located edges truly fall."""
+_SURE = 0.8
+"""Of the progress that is left, what the runs that are planned may take. More may be needed."""
 _UNRESOLVED = 0.1
 """Runs further apart than this show no order, so the model's own forecast is followed."""
 _CHAOS = "finer runs agree no better, as in chaos or where round-off is amplified"
@@ -39,11 +43,11 @@ def on_chosen_grid(study: ConvergenceStudy) -> ErrorEstimate:
     run = _first_stable(study, grids)
     estimate: ErrorEstimate | None = None
     ratio = step_ratio = grids.ratio
-    stalls = 0
+    stalls, still = 0, grids.short_by(grids.scaled(run.settings.points, ratio))
     while True:
         points, steps = run.settings.points, run.settings.step_tolerance
         try:
-            finer = study.run(grids.scaled(points, ratio), tightened(steps, step_ratio), 0.8)
+            finer = study.run(grids.scaled(points, ratio), tightened(steps, step_ratio), _share(grids, still))
         except LimitError as excess:
             reason = f"a finer grid is too large ({str(excess).rstrip('.')})"
             return replace(estimate or _with_coarser(study, grids, run), shortfall=reason)
@@ -54,15 +58,29 @@ def on_chosen_grid(study: ConvergenceStudy) -> ErrorEstimate:
         stalls = stalls + 1 if stalled else 0
         if stalls == _MOST_STALLS:
             return replace(estimate, shortfall=_CHAOS)
-        if (ratio := _next_ratio(estimate, order, grids)) < grids.ratio:
+        ratio, wanted = _next_ratio(estimate, order, grids)
+        still = wanted * grids.ratio / ratio if wanted > 1 else 1.0
+        if ratio < grids.ratio:
             return replace(estimate, shortfall=_TOO_LONG if order > _HIGH_ORDER else _SLOW)
         run, step_ratio = finer, ratio if order > _HIGH_ORDER or stalled else grids.ratio**0.5
+        if estimate.distance > _UNRESOLVED:  # The grid is to blame, not the steps.
+            step_ratio = min(step_ratio, grids.ratio**0.5)
+
+
+def _share(grids: GridSequence, still: float) -> float:
+    """A run's part of the work that is left, if the last grid is to be `still` times as fine."""
+    if still < 1.1:
+        return _SURE
+    last = grids.work_factor(min(still, 1e9))
+    return _SURE / (1 + last + (last / grids.work_factor(grids.ratio) if still > 1.1 * grids.ratio else 0))
 
 
 def _judged(estimate: ErrorEstimate, earlier: ErrorEstimate | None) -> tuple[ErrorEstimate, float]:
     """With the order that three runs show, or else that of the stencils."""
     order = _STENCIL_ORDER if earlier is None else estimate.order_since(earlier)
     factor = safe_factor(estimate.study.survey, estimate.run, estimate.reference, _plausible(order))
+    if earlier and estimate.run.cut and order > _EDGE_ORDER:  # The last two agree by chance.
+        factor *= ratio_of(estimate.reference, earlier.reference) ** min(order - _EDGE_ORDER, 4)
     return replace(estimate, factor=factor), order
 
 
@@ -70,17 +88,13 @@ def _plausible(order: float) -> float:
     return min(max(order, _LEAST_ORDER), _STENCIL_ORDER)
 
 
-def _next_ratio(estimate: ErrorEstimate, order: float, grids: GridSequence) -> float:
-    """As far as is needed and can be afforded."""
+def _next_ratio(estimate: ErrorEstimate, order: float, grids: GridSequence) -> tuple[float, float]:
+    """As far as is needed and can be afforded; and how far is needed for the coarser of the last
+    two runs, which must meet the tolerance to show that the finer does."""
     survey, work = estimate.study.survey, estimate.run.statistics.work
-    expected = max(
-        a / b for a, b in zip(grids.expected(), estimate.run.settings.points, strict=True)
-    )
+    largest, expected = _LARGEST_RATIO[len(grids.varying)], grids.short_by(estimate.run.settings.points) / grids.ratio
     if estimate.distance > _UNRESOLVED and expected > grids.ratio:
-        return min(
-            expected, _LARGEST_RATIO[len(grids.varying)] ** 2, grids.ratio_within(MOST_WORK / work)
-        )
-    # The coarser of the last two runs must meet the tolerance, to show that the finer does.
+        return min(expected, largest**2, grids.ratio_within(MOST_WORK / work)), expected
     needed = min(estimate.excess, 1e30) ** (1 / _plausible(order))
     needed /= ratio_of(estimate.run, estimate.reference)
     budget = MOST_WORK if order > _HIGH_ORDER else MODEST_WORK
@@ -89,7 +103,7 @@ def _next_ratio(estimate: ErrorEstimate, order: float, grids: GridSequence) -> f
         budget = CHEAP_WORK if survey.is_rough or estimate.is_resolved() else MODEST_WORK
     affordable = grids.ratio_within(budget / work)
     ratio = max(1.05 * needed, grids.ratio)
-    return float(min(ratio, _LARGEST_RATIO[len(grids.varying)], affordable))
+    return float(min(ratio, largest, affordable)), needed
 
 
 def _first_stable(study: ConvergenceStudy, grids: GridSequence) -> Run:
@@ -98,7 +112,7 @@ def _first_stable(study: ConvergenceStudy, grids: GridSequence) -> Run:
     times: list[float] = []
     while True:
         try:
-            return study.run(points, steps, 1 / (1 + grids.work_factor(RATIO)))
+            return study.run(points, steps, _share(grids, grids.short_by(points)))
         except BlowUpError as error:
             if len(times) == 3 or any(abs(error.t - t) <= 0.02 * t for t in times):
                 raise

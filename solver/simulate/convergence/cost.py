@@ -7,6 +7,7 @@ from functools import lru_cache
 from solver.errors import LimitError
 from solver.model.expression import walk
 from solver.model.operators import kernel_of
+from solver.simulate.convergence.forecast import likely_steps
 from solver.simulate.discretize.contact import contact_bytes
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import Plan
@@ -21,13 +22,9 @@ from solver.simulate.problem.size import (
     run_bytes,
     series_values,
 )
-from solver.simulate.steppers import chebyshev
 from solver.simulate.steppers.contract import DEGREE, REGISTERS
-from solver.simulate.steppers.ketcheson import KETCHESON
 from solver.simulate.survey.survey import Survey
 
-_STEPS_PER_FOLD = 8
-"""Of growth: about what error control takes at the default tolerance."""
 _CELLS_LIMIT_ARRAYS = 80
 """The limit on cells is meant for models of up to this many arrays; larger ones get fewer."""
 _SERIES_MEMORY = 120
@@ -42,7 +39,6 @@ class Size:
     run_bytes: int
     """What one run leaves in the workspace."""
     checkpoint_bytes: int
-    seconds: float
 
     @property
     def scratch_bytes(self) -> int:
@@ -63,7 +59,7 @@ def require_within_limits(survey: Survey, points: tuple[int, ...]) -> Size:
     if (weighted := cells * arrays // _CELLS_LIMIT_ARRAYS) > limits.cells:
         excess = f"With {arrays:,} arrays, {cells:,} cells count as {weighted:,}"
         raise LimitError("cells", limits.cells, excess, where)
-    step, evaluations = _step(survey, [axis.spacing for axis in grid.axes])
+    step, _ = likely_steps(survey, grid, survey.step_tolerance)
     longest = min(
         max((constant(problem, part.operand) for part in plan.lagged), default=0.0), problem.t_end
     )
@@ -72,8 +68,6 @@ def require_within_limits(survey: Survey, points: tuple[int, ...]) -> Size:
         excess = f"On {cells:,} cells the delays need about {past:,} bytes"
         raise LimitError("history_bytes", limits.history_bytes, excess, where)
     require_small_kernels(problem, plan, grid, survey.step_tolerance)
-    contacts = len(plan.contacts)
-    seconds = 1e-9 * problem.t_end / step * evaluations * cells * (len(plan.slots) + 8 * contacts)
     array = 8 * Layout(grid, plan.ghosts).stride
     return Size(
         cells=cells,
@@ -81,7 +75,6 @@ def require_within_limits(survey: Survey, points: tuple[int, ...]) -> Size:
         output_bytes=output,
         run_bytes=run_bytes(problem, cells),
         checkpoint_bytes=array * (2 * len(plan.names) + 1) + past,
-        seconds=seconds + 2e-9 * output,
     )
 
 
@@ -102,12 +95,3 @@ def require_small_kernels(problem: Problem, plan: Plan, grid: Grid, step_toleran
         raise LimitError("setup_bytes", allowed, excess, grid_field(problem))
 
 
-def _step(survey: Survey, spacings: list[float]) -> tuple[float, float]:
-    """A likely step, and the evaluations in it."""
-    radius = max(survey.transport_radius(spacings), survey.fastest_rate)
-    accurate = 1 / max(_STEPS_PER_FOLD * survey.growth_rate, 100 / survey.problem.t_end)
-    accurate = min(accurate, 1 / survey.slowest_rate or math.inf)
-    explicit = min(accurate, KETCHESON.real_reach / max(radius, 1e-300))
-    stabilised = chebyshev.PARTS * max(5, math.sqrt(radius * accurate / chebyshev.REACH))
-    options = [(explicit, float(KETCHESON.evaluations)), (accurate, stabilised)]
-    return min(options, key=lambda option: option[1] / option[0])

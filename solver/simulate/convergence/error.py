@@ -35,13 +35,16 @@ _LEAST_ORDERS = {"rough": 1.0, "edged": 2.5, "smooth": 2.0}
 """What is trusted, however fast the error is seen to fall: a part of this order may lie hidden under
 one that falls faster, as where a seed does not meet the condition on a wall. At located edges the
 error of the fits, of order 4, hides such parts better, but it varies with how cells are cut."""
+_SHARP = 0.75
+"""A corner with a lower exponent leaves a trace of about first order at its nearest node."""
 
 
 def safe_factor(survey: Survey, fine: Run, coarse: Run, order: float = math.inf) -> float:
     """From the distance between two runs to the error of the finer."""
     kind = "rough" if survey.is_rough else "smooth"
-    if fine.cut and kind == "smooth" and not len(fine.cut.wedges.tips):
-        kind = "edged"
+    if fine.cut and kind == "smooth":
+        exponent = fine.cut.wedges.exponents[:, 0].min(initial=math.inf)
+        kind = "rough" if exponent < _SHARP else "smooth" if exponent < 2 else "edged"
     return float(1 / (ratio_of(fine, coarse) ** min(order, _LEAST_ORDERS[kind]) - 1))
 
 

@@ -37,7 +37,7 @@ _SURVEY = 512
 """Lines across a plane, among which those to scan are chosen."""
 _EDGE_ERROR = 2e-5
 """A pulled front errs by this, times (cell/decay length)^8, for each e-fold of growth."""
-_CROSSING_ERROR = {1: 0.3, 2: 0.03}
+_CROSSING_ERROR = {1: 0.2, 2: 0.03}
 """A front that crosses edges errs by this, times (cell/decay length)^6. Like the last, it is
 measured on SIR fronts, and only sets where refinement starts. A line can afford to start finer."""
 _STEP_ERROR = 0.01
@@ -77,6 +77,11 @@ class GridSequence:
     def expected(self) -> tuple[int, ...]:
         """The coarser of the last two runs, as far as the model tells in advance."""
         return self._expected(math.inf)
+
+    def short_by(self, points: tuple[int, ...]) -> float:
+        """How many times finer than this the delivered grid is expected to be."""
+        pairs = zip(self.expected(), points, self.varying, strict=True)
+        return self.ratio * max((a / b for a, b, varying in pairs if varying), default=1.0)
 
     def _expected(self, most: float) -> tuple[int, ...]:
         found = []
@@ -132,7 +137,7 @@ class GridSequence:
         problem, survey, spacing = self.problem, self.survey, math.inf
         if not survey.edges:
             return 0.0
-        share = (2 * problem.tolerance / _CROSSING_ERROR[problem.dimensions]) ** (1 / 6)
+        share = (problem.tolerance / _CROSSING_ERROR[problem.dimensions]) ** (1 / 6)
         for name, initial, row in zip(
             problem.variables, problem.initial, survey.transport, strict=True
         ):
@@ -185,7 +190,10 @@ def _along(problem: Problem, expr: Expr, axis: int, across: Reals) -> Callable[[
     def values(places: Reals) -> Reals:
         x, y = (across, places) if axis else (places, across)
         found: Any = value_at(problem, expr, x[np.newaxis], y[:, np.newaxis])
-        found = np.broadcast_to(found, (len(y), len(x)))
+        if problem.mask is not None:  # What lies under it is never read.
+            covered = value_at(problem, problem.mask, x[np.newaxis], y[:, np.newaxis]) > 0
+            found = np.where(covered, np.nan, found)
+        found = np.broadcast_to(np.where(np.isfinite(found), found, np.nan), (len(y), len(x)))
         return np.asarray(found.T if axis else found)
 
     return values
@@ -196,15 +204,16 @@ def _lines(problem: Problem, expr: Expr, axis: int) -> Reals:
     across = np.zeros(1)
     if problem.dimensions == 2:
         across, places = (Axis(*problem.extent[n], _SURVEY).centres for n in (1 - axis, axis))
-        survey = np.nan_to_num(_along(problem, expr, axis, across)(places), posinf=0, neginf=0)
-        marks = np.ptp(survey, axis=1), abs(np.diff(survey, 4)).max(axis=1)
+        survey = _along(problem, expr, axis, across)(places)
+        spans = np.fmax.reduce(survey, axis=1) - np.fmin.reduce(survey, axis=1)
+        marks = np.nan_to_num([spans, np.fmax.reduce(abs(np.diff(survey, 4)), axis=1)])
         across = across[[*(mark.argmax() for mark in marks), 75, 263, 423]]
     places = Axis(*problem.extent[axis], _SCAN[problem.dimensions]).centres
-    return np.nan_to_num(_along(problem, expr, axis, across)(places), posinf=0, neginf=0)
+    return _along(problem, expr, axis, across)(places)
 
 
 def _smooth_cells(lines: Reals, tolerance: float) -> float:
-    samples, scale = lines.shape[1], float(abs(lines).max())
+    samples, scale = lines.shape[1], float(np.nanmax(abs(lines), initial=0))
     stride = samples / _FEWEST_VARYING
     while stride > 4 and roughness(lines, int(stride)) > min(tolerance, 0.01) * scale:
         stride /= 1.25
@@ -214,7 +223,8 @@ def _smooth_cells(lines: Reals, tolerance: float) -> float:
 def _features(lines: Reals) -> float:
     """Two cells between any two jumps, within reason."""
     steps = abs(np.diff(lines))
-    gaps = [np.diff(np.flatnonzero(line > 0.05 * np.ptp(lines))) for line in steps]
+    span = np.fmax.reduce(lines, axis=None) - np.fmin.reduce(lines, axis=None)
+    gaps = [np.diff(np.flatnonzero(line > 0.05 * span)) for line in steps]
     narrowest = min((gap[gap > 1].min(initial=1 << 30) for gap in gaps), default=1 << 30)
     return float(2 * lines.shape[1] / max(narrowest, 16))
 

@@ -35,7 +35,7 @@ from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
 
-_LONG_LINE = 2000
+LONG_LINE = 2000
 """Cells. On fewer, looking for idle ones would save little."""
 _EDGE_REACH = 8
 """How much further than the stencils the terms at an edge read."""
@@ -104,20 +104,12 @@ class Discretization:
         self.lags = {part: constant(problem, part.operand) for part in plan.lagged}
         self.widths = {part: constant(problem, part.args[1]) for part in plan.contacts}
         self.breakpoints = breakpoints(problem, plan)
-        self.time_scales = TimeScales(
-            problem.t_end,
-            survey.growth_rate if settings.growth_rate is None else settings.growth_rate,
-            *_drift_rates(survey, grid),
-            changes_in_time(problem, (*plan.rates.results, *plan.rates.boundary_values)),
-            min((constant(problem, length) for length in plan.windows), default=math.inf),
-            _transport_radius(survey, grid),
-            len(plan.names),
-        )
+        self.time_scales = time_scales(survey, plan, grid, settings.growth_rate)
         self.watch_from = _settled(survey, grid) if settings.watches else math.inf
         """The time from which extremes are sought."""
         is_local = not (plan.contacts or plan.lagged or self.time_scales.is_forced)
         is_long_line = (
-            len(grid.axes) == 1 and grid.cells >= _LONG_LINE and not grid.axes[0].periodic
+            len(grid.axes) == 1 and grid.cells >= LONG_LINE and not grid.axes[0].periodic
         )
         reach = plan.ghosts[0] + _EDGE_REACH * bool(self.cut)
         self.idle_reach = max(reach, 1) if is_local and is_long_line else 0
@@ -219,10 +211,17 @@ def _start_names(problem: Problem, plan: Plan) -> list[str]:
     return [part.name for part in walk(roots) if part.kind == "parameter"]
 
 
-def _transport_radius(survey: Survey, grid: Grid) -> float:
-    if not survey.is_plain_transport:
-        return math.inf
-    return survey.transport_radius([axis.spacing for axis in grid.axes])
+def time_scales(survey: Survey, plan: Plan, grid: Grid, growth_rate: float | None = None) -> TimeScales:
+    problem, spacings = survey.problem, [axis.spacing for axis in grid.axes]
+    return TimeScales(
+        problem.t_end,
+        survey.growth_rate if growth_rate is None else growth_rate,
+        *_drift_rates(survey, grid),
+        changes_in_time(problem, (*plan.rates.results, *plan.rates.boundary_values)),
+        min((constant(problem, length) for length in plan.windows), default=math.inf),
+        survey.transport_radius(spacings) if survey.is_plain_transport else math.inf,
+        len(plan.names),
+    )
 
 
 def _settled(survey: Survey, grid: Grid) -> float:

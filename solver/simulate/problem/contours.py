@@ -29,6 +29,8 @@ _MOST_LEVELS = 200
 """Of a floor on a plane. Finer stripes than that are averaged over cells."""
 _BISECTIONS, _MOST_HALVINGS = 40, 12
 """The first take a lattice cell to round-off, and the second bring a chord close to a corner."""
+_PLACE_DIGITS, _CURVE_DIGITS = 13, 11
+"""Kept of the place of a straight edge and of a curve. The rest depend on a formula's spelling."""
 _VALUES = {"<": (ZERO, ONE), "<=": (ZERO, ONE), "step": (ZERO, ONE), "sign": (-ONE, ONE)}
 
 Side = Callable[[Complexes], Flags]
@@ -129,8 +131,11 @@ def _level_curves(problem: Problem, expr: Expr, whole_numbers: bool) -> list[Com
             lambda at: levels(at_places(problem, expr, at * unit + 0j)),
             np.linspace(*problem.extent[axis], _SCAN),
         )
+        places = _rounded(problem, places + 0j, _PLACE_DIGITS).real
         return [place * unit + across * np.array(ends) for place in places]
-    x, y = (np.linspace(*ends, _LATTICE) for ends in problem.extent)
+    shares = np.linspace(0, 1, _LATTICE)
+    shares[1:-1] += 0.2718 / _LATTICE  # So that no round number lies exactly on the lattice.
+    x, y = (np.interp(shares, (0, 1), ends) for ends in problem.extent)
     values = value_at(problem, expr, x[np.newaxis], y[:, np.newaxis])
     lattice = np.broadcast_to(levels(values), (_LATTICE, _LATTICE))
     least, most = int(lattice.min()), int(lattice.max())
@@ -143,8 +148,21 @@ def _level_curves(problem: Problem, expr: Expr, whole_numbers: bool) -> list[Com
     found = []
     for level in range(least + 1, most + 1):
         side = partial(is_above, level)
-        found += _refined(side, _crossings(side, lattice >= level, x, y), slack_of(problem))
+        above = lattice >= level
+        # One curve gets the very same chords however its formula is written.
+        rough = [_rounded(problem, one, _CURVE_DIGITS) for one in _crossings(side, above ^ above[0, 0], x, y)]
+        found += [_rounded(problem, one, _CURVE_DIGITS) for one in _refined(side, rough, slack_of(problem))]
     return found
+
+
+def _rounded(problem: Problem, places: Complexes, digits: int) -> Complexes:
+    """To so many digits of the largest coordinate. A place on a wall stays there."""
+    largest = max(abs(end) for ends in problem.extent for end in ends)
+    digits += round(math.log10(largest / max(problem.lengths)))
+    decimals = min(digits, 14) - math.ceil(math.log10(largest))
+    walls = [end for ends in problem.extent for end in ends]
+    x, y = (np.where(np.isin(a, walls), a, np.round(a, decimals)) for a in (places.real, places.imag))
+    return np.asarray(x + 1j * y)
 
 
 def _crossings(side: Side, above: Flags, x: Reals, y: Reals) -> list[Complexes]:
@@ -248,3 +266,10 @@ def places_in(shapes: Any) -> tuple[Complexes, Any]:
     """The vertices of Shapely's shapes, and the shape that each belongs to."""
     pairs, owner = shapely.get_coordinates(shapes, return_index=True)
     return pairs[:, 0] + 1j * pairs[:, 1], owner
+
+
+def chords_of(lines: Any) -> tuple[Complexes, Complexes, Any]:
+    """The start and the end of each chord of Shapely's lines, and the line that it belongs to."""
+    places, owner = places_in(lines)
+    within = owner[1:] == owner[:-1]
+    return places[:-1][within], places[1:][within], owner[1:][within]

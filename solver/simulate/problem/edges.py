@@ -19,6 +19,7 @@ from solver.simulate.problem.contours import (
     as_lines,
     at_places,
     bounds_of,
+    chords_of,
     jump_curves,
     places_in,
     slack_of,
@@ -235,15 +236,13 @@ def _where_it_jumps(
     if not len(lines):
         return lines
     heartbeat()
-    places, owner = places_in(shapely.segmentize(lines, abs(high - low) / 64))
-    within = owner[1:] == owner[:-1]
-    start, end = places[:-1][within], places[1:][within]
+    start, end, owner = chords_of(shapely.segmentize(lines, abs(high - low) / 64))
     normal = 1j * (end - start) / np.maximum(abs(end - start), 1e-300)
     jumps = np.zeros(len(start), bool)
     # A straight line is exact, so a strip may be very thin. A chord strays by the slack.
     for gap in {1e-11 * float(max(abs(low), abs(high))), 2 * slack_of(problem)}:
         jumps |= _jumps_across(problem, quantity, (start + end) / 2, gap * normal)
-    return lines[np.unique(owner[1:][within][jumps])]
+    return lines[np.unique(owner[jumps])]
 
 
 def _jumps_across(problem: Problem, quantity: Expr, places: Complexes, step: Complexes) -> Flags:

@@ -8,6 +8,7 @@ PETSc's `TSSSPRKS104`. With e = (1 + z/6)^5, a step multiplies u' = rate*u by
 
 from solver.simulate.steppers.contract import END, END_SLOPE, ERROR, START_SLOPE, WORK
 from solver.simulate.steppers.method import (
+    HERMITE_ERROR,
     HERMITE_SLOPES,
     HERMITE_STATES,
     Method,
@@ -18,8 +19,6 @@ from solver.simulate.steppers.method import (
 
 # Registers do double duty, since a large grid goes at the speed of the memory that it touches.
 _SPARE, _THIRD, _FIFTH = END_SLOPE, ERROR, WORK
-_HERMITE_ERROR = 1 / 384
-"""Midway, Hermite's cubic errs by this times step^4 times the fourth derivative."""
 
 
 def _euler(source: int, target: int, sixths: int, *sums: Sum) -> Stage:
@@ -30,8 +29,8 @@ def _euler(source: int, target: int, sixths: int, *sums: Sum) -> Stage:
 # interpolant, which is larger than that of the step.
 _ESTIMATE = Sum(
     ERROR,
-    {_THIRD: 288 * _HERMITE_ERROR, _FIFTH: -86.4 * _HERMITE_ERROR, END: -32 * _HERMITE_ERROR},
-    {START_SLOPE: -56 * _HERMITE_ERROR, END_SLOPE: 16 * _HERMITE_ERROR},
+    {_THIRD: 288 * HERMITE_ERROR, _FIFTH: -86.4 * HERMITE_ERROR, END: -32 * HERMITE_ERROR},
+    {START_SLOPE: -56 * HERMITE_ERROR, END_SLOPE: 16 * HERMITE_ERROR},
     change_only=True,
 )
 
@@ -39,7 +38,7 @@ KETCHESON = Method(
     name="ketcheson",
     order=4,
     error_order=4,
-    error_constant=_HERMITE_ERROR,
+    error_constant=HERMITE_ERROR,
     real_reach=13.9,
     imaginary_reach=4.9,
     margin=1.04,

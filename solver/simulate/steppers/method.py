@@ -82,3 +82,5 @@ def dense_output(
 # The cubic with the values and slopes at both ends of the step.
 HERMITE_STATES = {END: (0, 3, -2, 0)}
 HERMITE_SLOPES = {START_SLOPE: (1, -2, 1, 0), END_SLOPE: (0, -1, 1, 0)}
+HERMITE_ERROR = 1 / 384
+"""Midway, Hermite's cubic errs by this times step^4 times the fourth derivative."""

@@ -12,10 +12,11 @@ from typing import NamedTuple, Protocol
 
 from solver.simulate.discretize.discretization import TimeScales
 from solver.simulate.steppers import chebyshev as stabilised
+from solver.simulate.steppers import factored
 from solver.simulate.steppers.contract import SAFETY
 from solver.simulate.steppers.dormand_prince import DORMAND_PRINCE
 from solver.simulate.steppers.ketcheson import KETCHESON
-from solver.simulate.steppers.method import Method
+from solver.simulate.steppers.method import HERMITE_ERROR, Method
 from solver.simulate.steppers.rosenbrock import ROSENBROCK
 
 _EVALUATIONS_PER_REVIEW = 400
@@ -33,6 +34,10 @@ _FOLDS_PER_STEP = 7
 _HOPED_FOR_REACH = 2000
 """step*radius of a long step that is tried unseen. The stabilised method then takes 400 stages,
 where the explicit ones take 1,500, so a success shows at once."""
+_MOST_REJECTED = 2
+"""Steps of the factored method between two reviews. More show that it is unstable."""
+_WORTH_FACTORING = 1.5
+"""Of the reach of Ketcheson's method, which is the more accurate and the more robust."""
 _STIFF_REACTIONS = 5
 """Where the spectral radius is this many times that of transport, the reactions are its cause."""
 _MOST_IMPLICIT = 12
@@ -71,6 +76,8 @@ class SelectorState:
     pinned: int = 0
     """Reviews at which stability has held the steps back."""
     patience: int = 25
+    may_factor: bool = True
+    """Until the factored method fails, as it does where eigenvalues lie far from the axis."""
     methods: Sequence[str] = ()
 
 
@@ -128,6 +135,9 @@ class StepperSelector:
             progress.proposed_step,
             progress.log_allowed,
         )
+        rejected = attempts - progress.steps - state.rejections
+        if method.name == factored.NAME and rejected > _MOST_REJECTED:
+            state.may_factor, state.hold = False, 0
         self._update_radius(attempts - progress.steps, probe)
         if not attempts:
             step = min(self.scales.t_end / 100, 0.3 / state.radius)
@@ -154,7 +164,7 @@ class StepperSelector:
         }
 
     def _choose(self, limits: StepLimits) -> None:
-        state, method = self.state, _cheapest(limits, self.method)
+        state, method = self.state, cheapest(limits, self.method, self.state.may_factor)
         state.hold -= 1
         state.changes *= 0.98
         if method.name != self.method.name:
@@ -190,8 +200,14 @@ class StepperSelector:
         state.radius = radius
 
 
-def _cheapest(limits: StepLimits, present: Method) -> Method:
+def cheapest(limits: StepLimits, present: Method, may_factor: bool) -> Method:
     costs = {method: limits.cost(method) for method in (DORMAND_PRINCE, KETCHESON)}
+    # Only the eigenvalues of plain diffusion are known to lie near enough to the axis.
+    if may_factor and limits.scales.transport < math.inf and not limits.scales.drift:
+        wanted = min(limits.accurate_step(HERMITE_ERROR, 4), limits.longest) * limits.radius
+        count = min(factored.STAGE_COUNTS, key=lambda n: n / min(wanted, factored.reach(n) / 1.06))
+        if wanted > _WORTH_FACTORING * KETCHESON.real_reach:
+            costs[factored.factored(count)] = limits.cost(factored.factored(count))
     is_stiff = limits.radius > _STIFF_REACTIONS * limits.scales.transport
     if is_stiff and limits.scales.components <= _MOST_IMPLICIT:
         costs[ROSENBROCK] = limits.cost(ROSENBROCK)
@@ -204,6 +220,8 @@ def _cheapest(limits: StepLimits, present: Method) -> Method:
         method = stabilised.chebyshev(stages)
         costs[method] = limits.cost(method)
     best = min(costs, key=costs.__getitem__)
+    if present.name == factored.NAME and not may_factor:
+        return best
     hurdle = 1 if best.name == present.name else _WORTH_SWITCHING
     return best if costs[best] * hurdle < (costs.get(present) or limits.cost(present)) else present
 
@@ -211,4 +229,6 @@ def _cheapest(limits: StepLimits, present: Method) -> Method:
 def method_named(name: str, evaluations: int) -> Method:
     if name == stabilised.NAME:
         return stabilised.chebyshev(evaluations // stabilised.PARTS)
+    if name == factored.NAME:
+        return factored.factored(evaluations)
     return {method.name: method for method in (DORMAND_PRINCE, KETCHESON, ROSENBROCK)}[name]

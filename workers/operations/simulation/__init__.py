@@ -1,5 +1,6 @@
 """A simulation request, checked and run."""
 
+import math
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -11,6 +12,7 @@ from schemas.simulation import SimulationRequest, SimulationResult
 from solver.limits import SolverLimits
 from solver.model.text import to_text
 from solver.simulate.convergence.cost import require_within_limits
+from solver.simulate.convergence.forecast import forecast
 from solver.simulate.convergence.grids import GridSequence
 from solver.simulate.problem.size import NUMBER_BYTES, require_scratch, series_values
 from solver.simulate.survey.survey import Survey
@@ -18,10 +20,6 @@ from workers.operations.contract import CheckContext, JobOperation, Outcome, Run
 from workers.operations.models import provenance
 from workers.operations.simulation.request import LONGEST_ECHO, Posed, pose
 
-_REFINED = 1.5
-"""The grid that is delivered, along each axis, in units of the first that is tried."""
-_ALL_RUNS = 1.5
-"""The work of a whole simulation, in units of its last run."""
 _SUMMARY_BYTES = 5_000
 """The front's positions, the trials and the warnings."""
 _ENTRY_BYTES = 64
@@ -34,10 +32,11 @@ def check(request: SimulationRequest, context: CheckContext) -> Cost:
     points = posed.problem.points or GridSequence(survey).first()
     size = require_within_limits(survey, points)
     require_scratch(posed.problem, size.cells, size.scratch_bytes)
-    growth = 1.0 if posed.problem.points else _REFINED ** len(points)
+    delivered, seconds = forecast(survey)
+    growth = math.prod(delivered) / size.cells
     series, words = NUMBER_BYTES * series_values(posed.problem), _bytes_besides_series(posed)
     return Cost(
-        seconds=0.02 + _ALL_RUNS * size.seconds * growth**2,
+        seconds=0.02 + seconds,
         memory_bytes=int(size.memory_bytes * growth),
         output_bytes=int((size.output_bytes - series) * growth) + series + words,
         cells=int(size.cells * growth),

@@ -118,12 +118,8 @@ class CutCells:
             np.add.at(found, self.fits.of(nodes), shares * monomials(at, degree, dimensions))
         for axis, room in enumerate(volumes.room):
             for sign, centred in ((-1, room[:, :-1] > 0), (1, room[:, 1:] > 0)):
-                slopes = monomials(np.array(sign * 0.5 * 1j**axis), degree, dimensions, axis)
-                if dimensions == 1:  # The next term of Shu and Osher's series is 7/5760 times f'''.
-                    slopes = slopes - 24 * 7 / 5760 * (6 * (x == 3) + 12 * sign * (x == 4))
-                found -= np.outer((centred.T if axis else centred).ravel()[self.nodes], slopes) * (
-                    sign / 24
-                )
+                faces = (centred.T if axis else centred).ravel()[self.nodes]
+                found -= np.outer(faces, _shortfall(*((y, x) if axis else (x, y)), sign))
         found[:, 0] = np.maximum(found[:, 0], 1e-12)  # A node may sit on the tip of its piece.
         return found
 
@@ -151,6 +147,20 @@ class CutCells:
         shares = -(mine @ fitted)[:, 0]
         shares[:, 0] = 1 - shares[:, 1:].sum(axis=1)
         return sparse_rows(cells, shares / sizes, self.frame.size)
+
+
+def _shortfall(along: Integers, across: Integers, sign: int) -> Reals:
+    """Of a centred flux out through one face, where the rate f is each monomial.
+
+    It is f_n/24 - 7*f_nnn/5760 + f_ntt/1152, with n outward and t along the face.
+    """
+
+    def derivative(order: int) -> Reals:
+        falling = np.prod([along - n for n in range(order)], axis=0)
+        return np.asarray(sign * falling * (sign / 2) ** np.maximum(along - order, 0))
+
+    plain = (derivative(1) / 24 - 7 * derivative(3) / 5760) * (across == 0)
+    return np.asarray(plain + 2 * derivative(1) / 1152 * (across == 2))
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Corners at which a diffusing variable has an infinite slope, and its shape there.
+"""Corners at which a diffusing variable has an infinite slope or curvature, and its shape there.
 
 In a wedge of angle alpha between closed sides it goes as r^e*cos(e*theta), with e = n*pi/alpha
 (Grisvard 1985, Elliptic Problems in Nonsmooth Domains). Where wedges of different diffusivity meet,
@@ -15,7 +15,7 @@ import shapely
 
 from solver.arrays import Complexes, Integers, Reals
 from solver.model.expression import Expr
-from solver.simulate.problem.contours import as_pairs, at_places, places_in, slack_of
+from solver.simulate.problem.contours import as_pairs, at_places, chords_of, slack_of
 from solver.simulate.problem.edges import Edges
 from solver.simulate.problem.problem import Problem
 
@@ -68,10 +68,8 @@ def find_wedges(problem: Problem, edges: Edges, every: list[Expr], jumping: list
 
 def _junctions(problem: Problem, edges: Edges) -> Iterator[tuple[complex, Complexes]]:
     """Where edges turn sharply or meet, with the first chord of each, anticlockwise."""
-    places, owner = places_in(edges.lines)
-    within = owner[1:] == owner[:-1]
-    tips = np.concatenate([places[:-1][within], places[1:][within]])
-    rays = np.concatenate([places[1:][within], places[:-1][within]]) - tips
+    start, end, _ = chords_of(edges.lines)
+    tips, rays = np.concatenate([start, end]), np.concatenate([end - start, start - end])
     ends = np.unique(tips)
     for axis, along in enumerate((1j, 1)):  # A wall is a side of the wedges that touch it.
         on_wall = ends[np.isin(ends.imag if axis else ends.real, problem.extent[axis])]
@@ -91,6 +89,7 @@ def _wedges_at(
 ) -> Iterator[_Row]:
     near = 20 * slack_of(problem)
     rays = rays[abs(rays) > near / 10]  # The speck that breaks a barrier is no side of a wedge.
+    rays = rays[abs(np.angle(rays / np.roll(rays, 1))) > 1e-6]  # One edge may be there twice.
     if len(rays) < 2:
         return
     rays = rays / abs(rays)
@@ -140,7 +139,7 @@ def _fans(shut: Reals, masked: Reals) -> list[Integers]:
 
 
 def _modes(angles: Reals, diffusivities: Reals, closed: bool) -> list[tuple[float, Reals]]:
-    """Exponents with the phase in each wedge, if the least of them gives an infinite slope."""
+    """Exponents with the phase in each wedge, if any gives an infinite slope or curvature."""
     if not np.ptp(diffusivities) > 0.05 * diffusivities.max():
         exponents = np.arange(1, 4) * math.pi / angles.sum() if closed else np.zeros(0)
     else:
@@ -149,8 +148,9 @@ def _modes(angles: Reals, diffusivities: Reals, closed: bool) -> list[tuple[floa
         (gaps,) = np.nonzero(misfit[1:] * misfit[:-1] < 0)
         share = misfit[gaps] / (misfit[gaps] - misfit[gaps + 1])
         exponents = _EXPONENTS[gaps] + share * (_EXPONENTS[1] - _EXPONENTS[0])
-    exponents = exponents[abs(exponents - np.rint(exponents)) > _NEARLY_WHOLE][:TERMS]
-    if not (len(exponents) and exponents[0] < 1):
+    exponents = exponents[abs(exponents - np.rint(exponents)) > _NEARLY_WHOLE]
+    exponents = exponents[exponents < _EXPONENTS[-1]][:TERMS]
+    if not len(exponents):
         return []
     matrices, modes = _transfer(exponents, angles, diffusivities), []
     for index, exponent in enumerate(exponents):

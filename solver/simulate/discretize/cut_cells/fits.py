@@ -21,13 +21,13 @@ DEGREES = {1: 5, 2: 4}
 """By dimensions. With higher ones, a fit from one side swings so much that it is no closer."""
 RADII = {1: 6.0, 2: 4.5}
 """In cells: enough nodes for that degree where three quarters of them are missing."""
-_FALL = 2.0
+_FALL = 2.5
 """The weights fall as the distance to this power. From 1.5 to 3.5 the error hardly changes."""
-_MOST_INFLATION = 1e6
+_MOST_INFLATION = 1e10
 """Of a coefficient's variance by the other terms. Beyond it the nodes do not determine the fit."""
-_MOST_SWING = 12.0
+_MOST_SWING = 25.0
 """Of the value on a face of the node's own cell, over that of the data."""
-CORNER_REACH = 4.0
+CORNER_REACH = 6.0
 """In cells. Further from a corner, a polynomial follows its terms closely enough."""
 _TOGETHER = 2048
 """Fits or rows that are worked out at once: some ten megabytes."""

@@ -25,7 +25,7 @@ _DEPTH = 0.5
 _MOST_EXCHANGE = 12.0
 """A volume's faces over its size and l: 8 for a whole cell. A thinner one gets a longer l, so that
 it never shortens the time step."""
-_GRADING = np.append(0, 0.25 ** np.arange(7, -1, -1))
+_GRADING = np.append(0, 0.4 ** np.arange(12, -1, -1))
 """Breaks in a segment that starts at a corner, where the slope is infinite."""
 _NUDGE = 0.25
 """In cells: half the span of the difference that gives a slope of the flux at a vertex."""
@@ -144,7 +144,7 @@ class FittedFaces:
         tips = cut.frame.in_cells(cut.wedges.tips)[wedge[near]]
         nearest = np.clip(((tips - self.segments.start[near]) / self.course[near]).real, 0, 1)
         gap = abs(self.segments.start[near] + nearest * self.course[near] - tips)
-        close = gap < self.lengths[near] / 2
+        close = gap < 2 * self.lengths[near]
         graded, nearest = near[close], nearest[close, np.newaxis]
         breaks = np.hstack([nearest * (1 - _GRADING[::-1]), nearest + (1 - nearest) * _GRADING])
         plain = np.setdiff1d(np.arange(count), graded)

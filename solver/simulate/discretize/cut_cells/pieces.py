@@ -8,7 +8,7 @@ import shapely
 from solver.arrays import Complexes, Flags, Integers, Reals
 from solver.heartbeat import heartbeat
 from solver.simulate.grid import Grid
-from solver.simulate.problem.contours import as_lines, as_pairs, places_in
+from solver.simulate.problem.contours import as_lines, as_pairs, chords_of, places_in
 
 ON_LINE = 1e-9
 """In cells. An edge this near a line of the grid is on it, but for round-off."""
@@ -94,22 +94,27 @@ class Pieces:
         heartbeat()
 
         rings, ring_owner = shapely.get_rings(self.polygons, return_index=True)
-        places, ring = places_in(rings)
-        within = ring[1:] == ring[:-1]
-        self.start, self.end = places[:-1][within], places[1:][within]
-        self.left: Integers = frame.size + ring_owner[ring[1:][within]]
+        self.start, self.end, ring = chords_of(rings)
+        self.left: Integers = frame.size + ring_owner[ring]
         """The piece that each segment runs round, anticlockwise."""
         self.right = self._beyond()
         """The piece or the whole cell on its other side, or -1 at a wall."""
-        self.on_edge = self.lie_on(edges)
+        middle = (self.start + self.end) / 2
+        on_grid = np.any([abs(part - np.rint(part)) < ON_LINE for part in (middle.real, middle.imag)], 0)
+        self.on_edge: Flags = ~on_grid | self.lie_on(edges, on_grid)
 
-    def lie_on(self, lines: Any) -> Flags:
-        """Whether each segment is part of these lines, which are in cells."""
-        if not len(lines):
-            return np.zeros(len(self.start), bool)
-        shapely.prepare(whole := shapely.multilinestrings(lines))
-        middles = shapely.points(as_pairs((self.start + self.end) / 2))
-        return np.asarray(shapely.dwithin(whole, middles, 3 * ON_LINE))
+    def lie_on(self, lines: Any, among: Flags) -> Flags:
+        """Whether each of some segments is part of these lines, which are in cells."""
+        start, end, _ = chords_of(shapely.segmentize(lines, 4))
+        (tried,) = np.nonzero(among)
+        middle, found = (self.start[tried] + self.end[tried]) / 2, np.zeros(len(among), bool)
+        corners = as_pairs(middle) - 3 * ON_LINE, as_pairs(middle) + 3 * ON_LINE
+        tree = shapely.STRtree(shapely.linestrings(as_pairs(np.column_stack([start, end]))))
+        segment, chord = tree.query(shapely.linestrings(np.stack(corners, axis=1)))
+        course = (end - start)[chord]
+        aside = abs(((middle[segment] - start[chord]) * course.conj()).imag)
+        found[tried[segment[aside <= 3 * ON_LINE * abs(course)]]] = True
+        return found
 
     def _beyond(self) -> Integers:
         frame, middle = self.frame, (self.start + self.end) / 2
@@ -155,9 +160,7 @@ def _shifted(lines: Any, step: Reals) -> Any:
 def touched_by(frame: Frame, lines: Any) -> Flags:
     """Every cell that a line meets, if only at a corner, and a few that it passes closely."""
     touched = np.zeros(frame.size + 1, bool)
-    places, owner = places_in(shapely.segmentize(lines, 0.25))
-    within = owner[1:] == owner[:-1]
-    start, end = places[:-1][within], places[1:][within]
+    start, end, _ = chords_of(shapely.segmentize(lines, 0.25))
     columns, rows = (
         (np.minimum(a, b) - ON_LINE, np.maximum(a, b) + ON_LINE)
         for a, b in ((start.real, end.real), (start.imag, end.imag))

@@ -69,7 +69,7 @@ class Volumes:
         """The cells that a barrier touches."""
         for index, lines in enumerate(edges.barriers):
             lines = lines_in_cells(frame, lines)
-            self._barriers[pieces.lie_on(lines)] = index
+            self._barriers[pieces.lie_on(lines, pieces.on_edge)] = index
             self.fenced |= touched_by(frame, lines)
         self.owner = self._owners()
         """For each cell that is whole and then each piece, its node or -1; and last, -1 again."""
@@ -160,7 +160,8 @@ class Volumes:
         lengths = abs(pieces.end - pieces.start)
         # A region too small to hold a node goes to the one around it, but not across a barrier.
         self._foreign = np.zeros(len(owner), bool)
-        for passable in (~pieces.on_edge, self._barriers < 0):
+        hairs = shapely.area(pieces.polygons)[pieces.left - frame.size] < 100 * ON_LINE
+        for passable in (~pieces.on_edge, (self._barriers < 0) | hairs):
             waiting = is_open & (owner < 0)
             while True:
                 needy = is_open[pieces.left] & (owner[pieces.left] < 0)

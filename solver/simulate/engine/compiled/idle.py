@@ -10,6 +10,8 @@ from solver.simulate.steppers.contract import END, REGISTERS, START, START_SLOPE
 
 _BLOCK = 32
 """Passes work on whole multiples of this. No stencil or fit reads further."""
+_ROUND_OFF = 1e-14
+"""Of a value: what a step makes of the noise in its slope."""
 _UNNOTICED = 1e-3
 """Of the step tolerance: what an idle cell would change by, at its rate, over the whole run."""
 
@@ -37,7 +39,7 @@ def choose_cells(run: RunState) -> None:
 
 @compiled
 def _is_idle(run: RunState, first: int) -> bool:
-    least = _UNNOTICED * run.tolerance / run.t_end
+    least = max(_UNNOTICED * run.tolerance / run.t_end, _ROUND_OFF / max(run.step, 1e-300))
     for slot in range(run.components):
         state = reals(array_in(run, register(run, START), slot))
         slope = reals(array_in(run, register(run, START_SLOPE), slot))
