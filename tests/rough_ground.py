@@ -95,7 +95,9 @@ def cored_mode(core, permeability, order, tolerance):
     def across(k):
         return inner(k, edge) + resistance * core * inner(k, edge, 1)
 
-    k = _root(lambda k: core * inner(k, edge, 1) * outer(k, edge) - across(k) * outer(k, edge, 1), 0)
+    k = _root(
+        lambda k: core * inner(k, edge, 1) * outer(k, edge) - across(k) * outer(k, edge, 1), 0
+    )
 
     def shape(x, y):
         r = np.hypot(x, y)
@@ -133,22 +135,32 @@ def layered_mode(edges, diffusivities, permeability, tolerance):
     domain = {"x": [0, 1]}
     if permeability:
         domain["barriers"] = [{"along": f"x - {at}", "permeability": permeability} for at in edges]
-    return _decaying(f"diffuse({_steps('x', edges, diffusivities)}, u)", domain, shape, k * k, tolerance)
+    return _decaying(
+        f"diffuse({_steps('x', edges, diffusivities)}, u)", domain, shape, k * k, tolerance
+    )
 
 
 def _steps(place, edges, values):
-    rises = (f"({rise!r})*({place} > {at})" for rise, at in zip(np.diff(values).tolist(), edges, strict=True))
+    rises = (
+        f"({rise!r})*({place} > {at})"
+        for rise, at in zip(np.diff(values).tolist(), edges, strict=True)
+    )
     return " + ".join([repr(values[0]), *rises])
 
 
 def islands(tolerance):
     """Two rectangles, one aslant, each with a cosine of its own."""
     along, across = "(0.8*(x - 1) + 0.6*(y - 1))", "(0.8*(y - 1) - 0.6*(x - 1))"
-    one, other = f"(abs({along}) < 0.7)*(abs({across}) < 0.4)", "(x > 2.1)*(x < 3)*(y > 0.3)*(y < 1.6)"
+    one, other = (
+        f"(abs({along}) < 0.7)*(abs({across}) < 0.4)",
+        "(x > 2.1)*(x < 3)*(y > 0.3)*(y < 1.6)",
+    )
     start = f"(x < 2)*sin(pi*{along}/1.4) + (x >= 2)*cos(pi*(y - 0.3)/1.3)"
 
     def exact(t, x, y):
-        left = np.sin(np.pi * (0.8 * (x - 1) + 0.6 * (y - 1)) / 1.4) * np.exp(-t * (np.pi / 1.4) ** 2)
+        left = np.sin(np.pi * (0.8 * (x - 1) + 0.6 * (y - 1)) / 1.4) * np.exp(
+            -t * (np.pi / 1.4) ** 2
+        )
         right = np.cos(np.pi * (y - 0.3) / 1.3) * np.exp(-t * (np.pi / 1.3) ** 2)
         return np.where(x < 2, left, right)
 
@@ -169,7 +181,9 @@ def array_on_a_line(cells, tolerance):
         parts = zip(values, faces[:-1], faces[1:], strict=True)
         return sum(v * _spread(a, b, image, t) for v, a, b in parts for image in (x, -x, 20 - x))
 
-    return Case(typed("lap(u)", {"u": values.tolist()}, [0, 10], 2, tolerance=tolerance), {"u": exact})
+    return Case(
+        typed("lap(u)", {"u": values.tolist()}, [0, 10], 2, tolerance=tolerance), {"u": exact}
+    )
 
 
 def disc_seed(radius, side, tolerance):
@@ -232,7 +246,9 @@ def outbreak(ends, layers, t_end, tolerance, permeability=None, radial=False):
         box = [-ends[-1] - 0.3, ends[-1] + 0.47]
         domain = {"x": box, "y": [-box[1], -box[0]], "mask": f"{place} - {ends[-1]}"}
     if permeability:
-        domain["barriers"] = [{"along": f"{place} - {at}", "permeability": permeability} for at in ends[1:-1]]
+        domain["barriers"] = [
+            {"along": f"{place} - {at}", "permeability": permeability} for at in ends[1:-1]
+        ]
     equations = {"S": "-2*S*I", "I": f"diffuse({d}, I) + 2*S*I - I"}
     request = typed(equations, {"S": s, "I": i}, domain, t_end, ["I"], tolerance=tolerance)
     return Case(request, {"S": lambda _, *at: exact(0, *at), "I": lambda _, *at: exact(1, *at)})
@@ -274,12 +290,20 @@ CASES = {
     "square seed": lambda: square_seed(1e-3),
     "outbreak from a step": lambda: outbreak([0, 3, 24], [_SEEDED, _CLEAN], 10, 1e-4),
     "outbreak in districts": lambda: outbreak([0, 2, 5, 7, 10, 13, 16], _DISTRICTS, 10, 1e-3),
-    "outbreak at a river": lambda: outbreak([0, 2, 6, 7, 16], [_SEEDED, _CLEAN, (0.1, 1, 0), _CLEAN], 10, 1e-3),
+    "outbreak at a river": lambda: outbreak(
+        [0, 2, 6, 7, 16], [_SEEDED, _CLEAN, (0.1, 1, 0), _CLEAN], 10, 1e-3
+    ),
     "outbreak at fences": lambda: outbreak([0, 3, 8, 16], [_SEEDED, _CLEAN, _CLEAN], 12, 1e-4, 0.1),
     "outbreak on an island": lambda: outbreak([0, 1.5, 8], [_SEEDED, _CLEAN], 7, 1e-3, radial=True),
-    "outbreak in ring fences": lambda: outbreak([0, 2, 5, 8], [_SEEDED, _CLEAN, _CLEAN], 8, 1e-2, 0.2, True),
-    "outbreak in round districts": lambda: outbreak([0, 2, 4, 6, 8], _DISTRICTS[:4], 6, 3e-3, radial=True),
-    "outbreak at a moat": lambda: outbreak([0, 2, 4, 5.5, 8], [_SEEDED, _CLEAN, (0.2, 1, 0), _CLEAN], 8, 1e-2, radial=True),
+    "outbreak in ring fences": lambda: outbreak(
+        [0, 2, 5, 8], [_SEEDED, _CLEAN, _CLEAN], 8, 1e-2, 0.2, True
+    ),
+    "outbreak in round districts": lambda: outbreak(
+        [0, 2, 4, 6, 8], _DISTRICTS[:4], 6, 3e-3, radial=True
+    ),
+    "outbreak at a moat": lambda: outbreak(
+        [0, 2, 4, 5.5, 8], [_SEEDED, _CLEAN, (0.2, 1, 0), _CLEAN], 8, 1e-2, radial=True
+    ),
 }
 
 

@@ -47,7 +47,9 @@ def on_chosen_grid(study: ConvergenceStudy) -> ErrorEstimate:
     while True:
         points, steps = run.settings.points, run.settings.step_tolerance
         try:
-            finer = study.run(grids.scaled(points, ratio), tightened(steps, step_ratio), _share(grids, still))
+            finer = study.run(
+                grids.scaled(points, ratio), tightened(steps, step_ratio), _share(grids, still)
+            )
         except LimitError as excess:
             reason = f"a finer grid is too large ({str(excess).rstrip('.')})"
             return replace(estimate or _with_coarser(study, grids, run), shortfall=reason)
@@ -72,7 +74,9 @@ def _share(grids: GridSequence, still: float) -> float:
     if still < 1.1:
         return _SURE
     last = grids.work_factor(min(still, 1e9))
-    return _SURE / (1 + last + (last / grids.work_factor(grids.ratio) if still > 1.1 * grids.ratio else 0))
+    return _SURE / (
+        1 + last + (last / grids.work_factor(grids.ratio) if still > 1.1 * grids.ratio else 0)
+    )
 
 
 def _judged(estimate: ErrorEstimate, earlier: ErrorEstimate | None) -> tuple[ErrorEstimate, float]:
@@ -92,7 +96,10 @@ def _next_ratio(estimate: ErrorEstimate, order: float, grids: GridSequence) -> t
     """As far as is needed and can be afforded; and how far is needed for the coarser of the last
     two runs, which must meet the tolerance to show that the finer does."""
     survey, work = estimate.study.survey, estimate.run.statistics.work
-    largest, expected = _LARGEST_RATIO[len(grids.varying)], grids.short_by(estimate.run.settings.points) / grids.ratio
+    largest, expected = (
+        _LARGEST_RATIO[len(grids.varying)],
+        grids.short_by(estimate.run.settings.points) / grids.ratio,
+    )
     if estimate.distance > _UNRESOLVED and expected > grids.ratio:
         return min(expected, largest**2, grids.ratio_within(MOST_WORK / work)), expected
     needed = min(estimate.excess, 1e30) ** (1 / _plausible(order))

@@ -93,5 +93,3 @@ def require_small_kernels(problem: Problem, plan: Plan, grid: Grid, step_toleran
     if size > (allowed := problem.limits.setup_bytes):
         excess = f"Contact kernels that are so many cells wide take {size:,.0f} bytes"
         raise LimitError("setup_bytes", allowed, excess, grid_field(problem))
-
-

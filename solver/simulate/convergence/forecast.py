@@ -40,11 +40,18 @@ def likely_steps(survey: Survey, grid: Grid, step_tolerance: float) -> tuple[flo
     scales = time_scales(survey, plan_on(survey, grid), grid)
     spacings = [axis.spacing for axis in grid.axes]
     radius = max(survey.transport_radius(spacings), survey.fastest_rate, 1e-3 / problem.t_end)
-    change = max(1.5 * survey.growth_rate, min(survey.slowest_rate, survey.fastest_rate), 10 / problem.t_end, scales.drift / 4)
+    change = max(
+        1.5 * survey.growth_rate,
+        min(survey.slowest_rate, survey.fastest_rate),
+        10 / problem.t_end,
+        scales.drift / 4,
+    )
     longest = min(problem.t_end / (200 if scales.is_forced else 10), scales.shortest_window)
     limits = StepLimits(step_tolerance, change, radius, scales, longest)
     method = cheapest(limits, DORMAND_PRINCE, may_factor=not survey.edges)
-    step = min(limits.accurate_step(method.error_constant, method.error_order), limits.stable_step(method))
+    step = min(
+        limits.accurate_step(method.error_constant, method.error_order), limits.stable_step(method)
+    )
     return step, limits.cost(method)
 
 
@@ -68,9 +75,15 @@ def _nanoseconds(survey: Survey, grid: Grid, step_tolerance: float) -> float:
     cut = 0.0
     if survey.edges:
         sides = 1 + (problem.mask is None)
-        cut = sides * shapely.length(survey.edges.lines).sum() / grid.axes[0].spacing ** (len(grid.axes) - 1)
+        cut = (
+            sides
+            * shapely.length(survey.edges.lines).sum()
+            / grid.axes[0].spacing ** (len(grid.axes) - 1)
+        )
     terms = sum(part.kind == "edge" for part in plan.sums)
-    evaluation = _PER_EVALUATION + cells * _busy_share(survey, plan, grid) * each + _PER_CUT * cut * terms
+    evaluation = (
+        _PER_EVALUATION + cells * _busy_share(survey, plan, grid) * each + _PER_CUT * cut * terms
+    )
     sampled = len(Schedule.of(problem).times) * len(problem.fields) * grid.cells
     stepping = likely_steps(survey, grid, step_tolerance)[1] * problem.t_end * evaluation
     return float(stepping + _PER_SAMPLED * sampled + _PER_CUT_AT_FIRST * cut + _PER_RUN)

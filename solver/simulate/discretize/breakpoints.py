@@ -15,7 +15,7 @@ import numpy as np
 from solver.arrays import Reals
 from solver.model.calculus import derivative
 from solver.model.expression import ZERO, Expr, T, node, walk
-from solver.simulate.discretize.plan import Plan
+from solver.simulate.discretize.plan import SAMPLED, Plan
 from solver.simulate.grid import Axis
 from solver.simulate.problem.formulas import constant, depends_on, is_jump, switch_points, values_at
 from solver.simulate.problem.problem import Problem
@@ -112,5 +112,5 @@ def _is_forcing(part: Expr) -> bool:
     """Whether it is a formula that changes with time, and not with the state."""
     if "t" not in depends_on(part) or "state" in depends_on(part):
         return False
-    lowered = ("lagged", "stencil", "edge", "faces", "conductance", "band", "roomy")
+    lowered = {"lagged", "stencil", "edge", *SAMPLED} - {"coordinate", "data"}
     return not any(one.kind in lowered or one.name.startswith("#") for one in walk([part]))

@@ -30,7 +30,7 @@ from solver.simulate.problem.formulas import (
     is_rough,
     values_at,
 )
-from solver.simulate.problem.ground import open_cells
+from solver.simulate.problem.ground import closed_faces, open_cells
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
@@ -72,6 +72,8 @@ class TimeScales(NamedTuple):
     transport: float
     """The spectral radius of diffusion and drift alone; infinite if it is not known."""
     components: int
+    values: int
+    """In one state."""
 
 
 class Discretization:
@@ -108,9 +110,7 @@ class Discretization:
         self.watch_from = _settled(survey, grid) if settings.watches else math.inf
         """The time from which extremes are sought."""
         is_local = not (plan.contacts or plan.lagged or self.time_scales.is_forced)
-        is_long_line = (
-            len(grid.axes) == 1 and grid.cells >= LONG_LINE and not grid.axes[0].periodic
-        )
+        is_long_line = len(grid.axes) == 1 and grid.cells >= LONG_LINE and not grid.axes[0].periodic
         reach = plan.ghosts[0] + _EDGE_REACH * bool(self.cut)
         self.idle_reach = max(reach, 1) if is_local and is_long_line else 0
         """Cells that a change can spread in one stage, or 0 if idle cells are not left alone."""
@@ -193,12 +193,12 @@ class Discretization:
 
 @reused
 def _layout(problem: Problem, grid: Grid, ghosts: tuple[int, int]) -> Layout:
-    return Layout(grid, ghosts, open_cells(problem, grid))
+    return Layout(grid, ghosts, open_cells(problem, grid), closed_faces(problem, grid))
 
 
 @reused
 def _contact_terms(problem: Problem, part: Expr, grid: Grid, tolerance: float) -> list[list[Reals]]:
-    ell, masked = constant(problem, part.args[1]), problem.mask is not None
+    ell, masked = constant(problem, part.args[1]), bool(problem.mask or problem.barriers)
     return contact_terms(kernel_of(part), ell, grid.axes, tolerance, masked)
 
 
@@ -211,7 +211,9 @@ def _start_names(problem: Problem, plan: Plan) -> list[str]:
     return [part.name for part in walk(roots) if part.kind == "parameter"]
 
 
-def time_scales(survey: Survey, plan: Plan, grid: Grid, growth_rate: float | None = None) -> TimeScales:
+def time_scales(
+    survey: Survey, plan: Plan, grid: Grid, growth_rate: float | None = None
+) -> TimeScales:
     problem, spacings = survey.problem, [axis.spacing for axis in grid.axes]
     return TimeScales(
         problem.t_end,
@@ -221,6 +223,7 @@ def time_scales(survey: Survey, plan: Plan, grid: Grid, growth_rate: float | Non
         min((constant(problem, length) for length in plan.windows), default=math.inf),
         survey.transport_radius(spacings) if survey.is_plain_transport else math.inf,
         len(plan.names),
+        len(plan.names) * grid.cells,
     )
 
 

@@ -99,19 +99,20 @@ def _convolved(array: Reals, terms: list[list[Reals]], layout: Layout) -> Reals:
         values = array[layout.interior]
         for index, (axis, weights) in enumerate(zip(layout.grid.axes, term, strict=True)):
             lines, inside = (values.T, layout.inside.T) if index else (values, layout.inside)
-            pairs = zip(lines, inside, strict=True)
+            pairs = zip(lines, inside, layout.breaks(index), strict=True)
             values = np.array([_blurred(*pair, weights, axis.periodic) for pair in pairs])
             values = values.T if index else values
         total[layout.interior] += values
     return total
 
 
-def _blurred(line: Reals, inside: Flags, weights: Reals, periodic: bool) -> Reals:
+def _blurred(line: Reals, inside: Flags, breaks: Flags, weights: Reals, periodic: bool) -> Reals:
     """Each stretch of open cells is mirrored at its ends, unless it goes right round a loop."""
-    cells = np.roll(np.arange(len(line)), -inside.argmin() if periodic else 0)
-    mode: Any = "wrap" if periodic and inside.all() else "symmetric"
+    stops = breaks | ~inside
+    cells = np.roll(np.arange(len(line)), -stops.argmax() if periodic else 0)
+    mode: Any = "wrap" if periodic and not stops.any() else "symmetric"
     found = np.zeros(len(line))
-    for stretch in np.split(cells, np.flatnonzero(~inside[cells])):
+    for stretch in np.split(cells, np.flatnonzero(stops[cells])):
         if len(stretch := stretch[inside[stretch]]):
             found[stretch] = np.correlate(np.pad(line[stretch], len(weights) // 2, mode), weights)
     return found

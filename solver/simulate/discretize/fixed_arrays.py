@@ -90,6 +90,8 @@ def _sampled(problem: Problem, part: Expr, ground: Ground) -> Reals:
         return ground.edges.padded_roomy(int(part.name))
     if part.kind == "band" and ground.edges:
         found: Any = ground.edges.band.reshape(grid.shape)
+    elif part.kind == "share" and ground.edges:
+        found = ground.edges.cut.weights
     elif part.kind == "conductance":
         found = face_conductance(problem, part.operand, grid, int(part.name))
     elif part.kind == "coordinate":

@@ -1,6 +1,7 @@
 """How arrays on a grid lie in memory. docs/generated-code.md has a picture."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -28,8 +29,14 @@ class Layout:
     """
 
     def __init__(
-        self, grid: Grid, ghosts: tuple[int, int], open_cells: Flags | None = None
+        self,
+        grid: Grid,
+        ghosts: tuple[int, int],
+        open_cells: Flags | None = None,
+        breaks: Sequence[Flags] = (),
     ) -> None:
+        """`breaks` has, for each axis, the cells that contact does not reach from the one before."""
+        self._breaks = breaks
         self.grid, self.ghosts, self.open_cells = grid, ghosts, open_cells
         rows, columns = grid.shape
         flat = len(grid.axes) == 1
@@ -74,17 +81,27 @@ class Layout:
         full = np.broadcast_to(np.asarray(values, float), self.grid.shape)
         return np.asarray(full[rows][:, columns])
 
+    def breaks(self, axis: int) -> Flags:
+        """Indexed [line, cell] along an axis."""
+        found = self._breaks[axis] if self._breaks else np.zeros(self.grid.shape, bool)
+        return found.T if axis else found
+
     def unbroken_lines(self, axis: int) -> tuple[Integers, Integers, Integers]:
         """The stretches of open cells along an axis, as the arrays of `records.LINES`."""
         cells = np.arange(self.size).reshape(self.rows, self.pitch)[self.interior]
         cells, inside = (cells.T, self.inside.T) if axis else (cells, self.inside)
         periodic = axis < len(self.grid.axes) and self.grid.axes[axis].periodic
-        if periodic:  # Begin each line on masked ground, so that no stretch is cut by the seam.
-            order = np.arange(cells.shape[1]) + inside.argmin(axis=1)[:, np.newaxis]
-            order %= cells.shape[1]
-            cells = np.take_along_axis(cells, order, 1)
-            inside = np.take_along_axis(inside, order, 1)
-        begins = inside & ~np.pad(inside, ((0, 0), (1, 0)))[:, :-1]
+        begins = ~inside | ~np.roll(inside, 1, axis=1)
+        begins |= self.breaks(axis)
+        is_loop = periodic & ~begins.any(axis=1)
+        if periodic:  # Begin each line at a break, so that no stretch is cut by the seam.
+            order = (
+                np.arange(cells.shape[1]) + begins.argmax(axis=1)[:, np.newaxis]
+            ) % cells.shape[1]
+            cells, inside, begins = (
+                np.take_along_axis(a, order, 1) for a in (cells, inside, begins)
+            )
+        begins[:, 0] = True
         bounds = np.append(np.flatnonzero(begins[inside]), inside.sum())
-        wraps = periodic & (np.diff(bounds) == cells.shape[1])
+        wraps = np.broadcast_to(is_loop[:, np.newaxis], inside.shape)[inside & begins]
         return cells[inside], bounds, wraps.astype(np.int64)

@@ -18,7 +18,7 @@ from solver.simulate.discretize.regular import with_empty_ground, with_ramps
 from solver.simulate.discretize.space import Differencing, SpaceLowering, Terrain
 from solver.simulate.discretize.stencils import axis_of, stencil_of
 
-SAMPLED = ("coordinate", "data", "faces", "conductance", "band", "roomy")
+SAMPLED = ("coordinate", "data", "faces", "conductance", "band", "roomy", "share")
 """The kinds of node whose values come from the ground."""
 _MOST_ARRAYS = 2000
 """Ten for each operator that a model may have; only deep nesting needs more."""

@@ -45,7 +45,7 @@ def plan_on(survey: Survey, grid: Grid) -> Plan:
         variables=problem.variables,
         equations=problem.equations,
         outputs=tuple(problem.outputs.values()),
-        terrain=_terrain(problem),
+        terrain=_terrain(problem, max(axis.spacing for axis in grid.axes)),
         differencings=tuple(differencings),
         durations=_durations(problem),
         boundary_values=_boundary_values(problem),
@@ -98,14 +98,15 @@ def _wall(side: int) -> Expr:
 
 
 @reused
-def _terrain(problem: Problem) -> Terrain:
+def _terrain(problem: Problem, spacing: float) -> Terrain:
     jumps = frozenset().union(*(jumps_in(problem, part) for part in _roots(problem)))
     if (edges := find_edges(problem)) is None:
         return Terrain(problem.dimensions, problem.mask is not None, jumps)
     permeabilities = tuple(barrier.permeability for barrier in problem.barriers)
-    return Terrain(
-        problem.dimensions, False, jumps - edges.jumps, jumps & edges.jumps, permeabilities
-    )
+    kernels = filter(is_contact, _parts(problem)) if problem.mask is None else ()
+    wide = frozenset(part for part in kernels if constant(problem, part.args[1]) >= spacing)
+    averaged, located = jumps - edges.jumps, jumps & edges.jumps
+    return Terrain(problem.dimensions, False, averaged, located, permeabilities, wide)
 
 
 @reused

@@ -58,6 +58,8 @@ class Terrain:
     located: frozenset[Expr] | None = None
     """Those that jump on located edges. None if there are no such edges of any kind."""
     permeabilities: tuple[Expr, ...] = ()
+    wide_kernels: frozenset[Expr] = frozenset()
+    """Uses of contact kernels that span cells, and so sum over each node's share of the ground."""
 
 
 @lru_cache(maxsize=1024)
@@ -132,6 +134,10 @@ class SpaceLowering:
             return self._diffusion(diffusivity, part.operand, lower, self.axes)
         if is_operator(part) and not (is_memory(part) or is_contact(part)):
             raise MissingCaseError(part.kind, "on a grid")
+        if part in self.terrain.wide_kernels:
+            return node(
+                part.kind, lower(part.operand) * node("share"), *part.args[1:], name=part.name
+            )
         if not part.args:
             return part
         return node(part.kind, *map(lower, part.args), name=part.name)

@@ -156,7 +156,9 @@ def _in_runs(matrix: Any) -> tuple[Integers, Integers, Reals]:
     firsts = columns - offsets % RUN
     is_new = begins | (np.diff(firsts, prepend=0) != 0)
     runs = np.cumsum(is_new) - 1 + np.cumsum(counts == 0)[rows]
-    starts = np.append(0, np.cumsum(np.maximum(np.bincount(rows[is_new], minlength=len(counts)), 1)))
+    starts = np.append(
+        0, np.cumsum(np.maximum(np.bincount(rows[is_new], minlength=len(counts)), 1))
+    )
     found, weights = np.zeros(starts[-1], np.int64), np.zeros((starts[-1], RUN))
     found[runs], weights[runs, offsets % RUN] = firsts, matrix.data
     return starts, found, weights

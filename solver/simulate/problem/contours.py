@@ -150,8 +150,14 @@ def _level_curves(problem: Problem, expr: Expr, whole_numbers: bool) -> list[Com
         side = partial(is_above, level)
         above = lattice >= level
         # One curve gets the very same chords however its formula is written.
-        rough = [_rounded(problem, one, _CURVE_DIGITS) for one in _crossings(side, above ^ above[0, 0], x, y)]
-        found += [_rounded(problem, one, _CURVE_DIGITS) for one in _refined(side, rough, slack_of(problem))]
+        rough = [
+            _rounded(problem, one, _CURVE_DIGITS)
+            for one in _crossings(side, above ^ above[0, 0], x, y)
+        ]
+        found += [
+            _rounded(problem, one, _CURVE_DIGITS)
+            for one in _refined(side, rough, slack_of(problem))
+        ]
     return found
 
 
@@ -161,7 +167,9 @@ def _rounded(problem: Problem, places: Complexes, digits: int) -> Complexes:
     digits += round(math.log10(largest / max(problem.lengths)))
     decimals = min(digits, 14) - math.ceil(math.log10(largest))
     walls = [end for ends in problem.extent for end in ends]
-    x, y = (np.where(np.isin(a, walls), a, np.round(a, decimals)) for a in (places.real, places.imag))
+    x, y = (
+        np.where(np.isin(a, walls), a, np.round(a, decimals)) for a in (places.real, places.imag)
+    )
     return np.asarray(x + 1j * y)
 
 

@@ -14,7 +14,7 @@ import shapely
 from solver.arrays import Complexes, Flags, Reals
 from solver.heartbeat import heartbeat
 from solver.model.expression import ZERO, Expr, T, node, variable, walk
-from solver.model.operators import is_derivative
+from solver.model.operators import is_contact, is_derivative
 from solver.simulate.problem.contours import (
     as_lines,
     at_places,
@@ -158,6 +158,9 @@ def _is_too_fine(problem: Problem, jump: Expr) -> bool:
 
 def _coast(problem: Problem) -> Source | None:
     if problem.mask is None:
+        return None
+    # A kernel is reflected cell by cell, and keeps the total of whole cells alone.
+    if not problem.barriers and any(map(is_contact, parts_of(problem.equations))):
         return None
     covered = node("<", ZERO, problem.mask)
     curves = _curves(problem, covered)

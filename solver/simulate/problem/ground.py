@@ -8,7 +8,7 @@ from solver.arrays import Flags
 from solver.model.expression import ZERO, node
 from solver.simulate.grid import Axis, Grid
 from solver.simulate.problem.edges import find_edges
-from solver.simulate.problem.formulas import at_centres, value_at
+from solver.simulate.problem.formulas import at_centres, depends_on, value_at
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 
@@ -41,3 +41,16 @@ def open_cells(problem: Problem, grid: Grid) -> Flags | None:
             mesh[index] = np.where(moved < axis.upper, moved, mesh[index])
             blocked |= beyond & (value_at(problem, problem.mask, mesh[0], mesh[1]) > 0)
     return found & ~blocked
+
+
+def closed_faces(problem: Problem, grid: Grid) -> list[Flags]:
+    """For each axis, the cells that a barrier which is always closed parts from the one before."""
+    found = [np.zeros(grid.shape, bool) for _ in grid.axes]
+    for barrier in problem.barriers:
+        side = at_centres(problem, node("<", ZERO, barrier.along), grid)
+        shut = at_centres(problem, barrier.permeability, grid) == 0
+        shut = shut & ("t" not in depends_on(barrier.permeability))
+        for index, faces in enumerate(found):
+            crossed = np.diff(side, axis=-1 - index, prepend=side.take([0], -1 - index)) != 0
+            faces |= crossed & (shut | np.roll(shut, 1, -1 - index))
+    return found

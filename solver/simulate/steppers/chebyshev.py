@@ -104,7 +104,7 @@ def chebyshev(stages: int) -> Method:
         real_reach=REACH * stages**2,
         imaginary_reach=1.0,
         margin=MARGIN,
-        stage_cost=1.4,
+        stage_costs=(1.4, 1.6),
         stages=[*table, last, Stage(END, END_SLOPE, 1)],
         dense=_dense(thirds),
     )

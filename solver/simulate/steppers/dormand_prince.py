@@ -66,7 +66,7 @@ DORMAND_PRINCE = Method(
     real_reach=3.3,
     imaginary_reach=1.7,  # Beyond 1 an undamped wave gains up to 1% a step; error control sees it.
     margin=1.04,
-    stage_cost=1.3,
+    stage_costs=(1.3, 2.0),
     stages=_stages(),
     dense=_dense(),
 )

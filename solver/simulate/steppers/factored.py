@@ -6,7 +6,7 @@ J. Sci. Comput. 23). Each real root of R is one Euler step, and each of two comp
 two stages, as in Lebedev's methods (see Medovikov 1998, BIT 38). Those two are placed to give
 order 3 on any equation. The leading edge, whose errors add up, is linear and gets order 4.
 
-For each evaluation it is stable up to five times as far as Ketcheson's method.
+For each evaluation it is stable up to four times as far as Ketcheson's method.
 """
 
 from functools import lru_cache
@@ -27,29 +27,32 @@ from solver.simulate.steppers.method import (
 )
 
 NAME = "factored"
-STAGE_COUNTS = (10, 12, 14, 16, 18, 20, 23)
-"""With more, the stages in the middle magnify the shortest waves too much."""
-_WIDTH = 0.02
-"""Half that of the region where R is small, as a share of its length. The terms at edges have
-eigenvalues about this far from the axis."""
+REACHES = {10: 30.0, 12: 43.0, 14: 58.0, 16: 74.0, 18: 92.0, 20: 110.0}
+"""By stages: the longest region on whose rim R stays below 0.95 in size, found by bisection. With
+more stages, those in the middle would magnify the shortest waves too much."""
+MARGIN = 1.06
+_WIDTH, _FLARE = 0.06, 0.7
+"""The region is an ellipse with this half-width, as a share of its length, within a wedge of this
+slope. The terms at a coast, or at a strong jump in a diffusivity, have their eigenvalues there."""
+_NEAREST = 3.0
+"""Closer to zero than this, R follows the exponential and needs no holding down."""
 _REWEIGHTINGS = 15
 _EARLY = 10
 """The stages before a pair damp the shortest waves this much less than would balance those after
 it. The error estimate, which reads the state after the first pair, is then best conditioned."""
 
 
-def reach(stages: int) -> float:
-    """R stays below 0.85 in size over that region."""
-    return 0.335 * stages**2 - 2.3
-
-
 def _roots(stages: int) -> Complexes:
     """Of R, by Lawson's reweighted least squares, under its five conditions at zero."""
-    length, angles, n = reach(stages), np.linspace(0, np.pi, 8 * stages), np.arange(stages + 1)
-    rim = np.cos(angles) - 1.5 / length * (1 + np.cos(angles)) + 2j * _WIDTH * np.sin(angles) ** 2
+    length, angles, n = REACHES[stages], np.linspace(0, np.pi, 8 * stages), np.arange(stages + 1)
+    depth = _NEAREST + (length - _NEAREST) * (1 - np.cos(angles)) / 2
+    height = np.minimum(_FLARE * depth, 2 * _WIDTH * np.sqrt(depth * abs(length - depth)))
+    rim = 1 + 2 * (1j * height - depth) / length
     terms, weights = chebyshev.chebvander(rim, stages), np.ones(len(rim))
     # The kth derivative of T_n at 1 is the product of (n^2 - j^2)/(2j + 1) over j < k.
-    at_zero = np.cumprod([n * 0 + 1, *((n**2 - j**2) / (2 * j + 1) * 2 / length for j in range(4))], 0)
+    at_zero = np.cumprod(
+        [n * 0 + 1, *((n**2 - j**2) / (2 * j + 1) * 2 / length for j in range(4))], 0
+    )
     for _ in range(_REWEIGHTINGS):
         free = np.linalg.solve(((terms.conj().T * weights) @ terms).real, at_zero.T)
         coefficients = free @ np.linalg.solve(at_zero @ free, np.ones(5))
@@ -63,7 +66,7 @@ def _factors(stages: int) -> list[tuple[float, float]]:
     inverses = -1 / _roots(stages)
     left = [(w.real, 0.0) for w in inverses if abs(w.imag) < 1e-12]
     left += [(2 * w.real, abs(w) ** 2) for w in inverses if w.imag >= 1e-12]
-    z, found = -reach(stages) * np.linspace(0, 1, 400), []
+    z, found = -REACHES[stages] * np.linspace(0, 1, 400), []
     whole = np.prod([1 + a * z + b * z * z for a, b in left], axis=0)
     product = np.ones_like(z)
     while left:
@@ -106,7 +109,9 @@ def _estimate(factors: list[tuple[float, float]], kept: dict[int, int]) -> Sum:
     after = [*(index + 1 for index in kept), len(factors)]
     terms = np.column_stack([*(series[n] for n in after), (1, 0, 0, 0), (1, 1, 1, 1 / 2)])
     weights = np.linalg.svd(terms)[2][-1]
-    *states, start, end = weights * HERMITE_ERROR / (weights @ [*(fourth[n] for n in after), 0, 1 / 6])
+    *states, start, end = (
+        weights * HERMITE_ERROR / (weights @ [*(fourth[n] for n in after), 0, 1 / 6])
+    )
     slopes = {START_SLOPE: start, END_SLOPE: end}
     return Sum(ERROR, dict(zip([*kept.values(), END], states, strict=True)), slopes, True)
 
@@ -122,7 +127,9 @@ def factored(stages: int) -> Method:
     source, now = WORK + 2, factors[0][0]
     for index, (first, second) in list(enumerate(factors))[1:]:
         target = END if index == last else kept.get(index, WORK + 2 + index % 2)
-        if second:  # The factor is a sum of the state and two Euler steps of length `ahead` from it.
+        if (
+            second
+        ):  # The factor is a sum of the state and two Euler steps of length `ahead` from it.
             one, two = first / ahead, second / ahead**2
             mix = Sum(target, {source: 1 - one + two, ERROR: one - 2 * two, END_SLOPE: two})
             table.append(Stage(source, ERROR, now, ahead))
@@ -135,10 +142,10 @@ def factored(stages: int) -> Method:
         order=3,
         error_order=4,
         error_constant=HERMITE_ERROR,
-        real_reach=reach(stages),
+        real_reach=REACHES[stages],
         imaginary_reach=1.0,
-        margin=1.06,
-        stage_cost=1.0,
+        margin=MARGIN,
+        stage_costs=(1.0, 1.0),
         stages=[*table, Stage(END, END_SLOPE, 1, sums=[_estimate(factors, kept)])],
         dense=dense_output(HERMITE_STATES, HERMITE_SLOPES),
     )

@@ -42,7 +42,7 @@ KETCHESON = Method(
     real_reach=13.9,
     imaginary_reach=4.9,
     margin=1.04,
-    stage_cost=1.0,
+    stage_costs=(1.0, 1.0),
     stages=[
         Stage(None, sums=[Sum(_SPARE, slopes={START_SLOPE: 1 / 6})]),
         _euler(_SPARE, END, 1),

@@ -52,8 +52,9 @@ class Method:
     """The step is held to |rate*step| within these, along each axis."""
     margin: float
     """By which the real reach is shortened, since the spectral radius is an estimate and drifts."""
-    stage_cost: float
-    """Of an evaluation with the sums that follow it, relative to the other methods."""
+    stage_costs: tuple[float, float]
+    """Of an evaluation with the sums that follow it, relative to the other methods: on a grid that
+    fits in the processor's cache, and on one that does not."""
     stages: Sequence[Stage]
     dense: Sequence[Sum]
     """Coefficients of fraction^1 to fraction^4 within a step, all over the same registers."""

@@ -94,7 +94,7 @@ ROSENBROCK = Method(
     real_reach=1.9,
     imaginary_reach=1.4,
     margin=1.04,
-    stage_cost=2.0,
+    stage_costs=(2.0, 2.5),
     stages=_stages(),
     dense=dense_output({}, dict(zip(_SOLVED, (_INVERSE.T @ _by_power()).tolist(), strict=True))),
     implicit=_GAMMA,

@@ -36,6 +36,8 @@ _HOPED_FOR_REACH = 2000
 where the explicit ones take 1,500, so a success shows at once."""
 _MOST_REJECTED = 2
 """Steps of the factored method between two reviews. More show that it is unstable."""
+_IN_CACHE = 30_000
+"""Values in a state. Eight registers of more no longer fit in two megabytes."""
 _WORTH_FACTORING = 1.5
 """Of the reach of Ketcheson's method, which is the more accurate and the more robust."""
 _STIFF_REACTIONS = 5
@@ -107,7 +109,7 @@ class StepLimits(NamedTuple):
     def cost(self, method: Method) -> float:
         """Of a unit of time."""
         step = self.accurate_step(method.error_constant, method.error_order)
-        work = method.stage_cost * method.evaluations
+        work = method.stage_costs[self.scales.values > _IN_CACHE] * method.evaluations
         if method.implicit:  # At each end, an evaluation for each column of J, and its factors.
             work += 2 * self.scales.components * (2 + self.scales.components / 4)
         return work / min(step, self.stable_step(method))
@@ -205,7 +207,9 @@ def cheapest(limits: StepLimits, present: Method, may_factor: bool) -> Method:
     # Only the eigenvalues of plain diffusion are known to lie near enough to the axis.
     if may_factor and limits.scales.transport < math.inf and not limits.scales.drift:
         wanted = min(limits.accurate_step(HERMITE_ERROR, 4), limits.longest) * limits.radius
-        count = min(factored.STAGE_COUNTS, key=lambda n: n / min(wanted, factored.reach(n) / 1.06))
+        count = min(
+            factored.REACHES, key=lambda n: n / min(wanted, factored.REACHES[n] / factored.MARGIN)
+        )
         if wanted > _WORTH_FACTORING * KETCHESON.real_reach:
             costs[factored.factored(count)] = limits.cost(factored.factored(count))
     is_stiff = limits.radius > _STIFF_REACTIONS * limits.scales.transport

@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.arrays import Complexes
 from solver.model.expression import ONE, ZERO, Expr, walk
+from solver.model.operators import is_contact
 from solver.simulate.grid import Axis, End, Grid
 from solver.simulate.problem.edges import Edges, find_edges
 from solver.simulate.problem.formulas import depends_on, is_jump, is_rough, parts_of
@@ -145,7 +146,8 @@ class Survey:
         """Whether errors may fall only as fast as the cells shrink."""
         located = self.edges.jumps if self.edges else frozenset()
         starts = (is_rough(self.problem, one, located) for one in self.problem.initial)
-        return self.is_kinked or any(starts)
+        reflected = self.problem.barriers and any(map(is_contact, parts_of(self.problem.equations)))
+        return self.is_kinked or any(starts) or bool(reflected)
 
     def transport_radius(self, spacings: Sequence[float]) -> float:
         """The spectral radius of diffusion and drift, on cells of this size."""

@@ -73,10 +73,10 @@ def warm_up() -> None:
     from solver.simulate.simulation import simulate
     from workers.operations.simulation.outcome import outcome_of
 
-    # It grows, so that the look for traces of infection is compiled too.
+    # It grows and has a window, so that the looks for traces and into the past are compiled too.
     request = SimulationRequest.model_validate(
         {
-            "model": {"equations": {"u": "lap(u) + 1000*u"}},
+            "model": {"equations": {"u": "lap(u) + 1000*u + window(u, 0.005)"}},
             "domain": {"x": [0, 1]},
             "initial": {"u": "1 + cos(pi*x)"},
             "t_end": 0.01,

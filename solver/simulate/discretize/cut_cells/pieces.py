@@ -100,7 +100,9 @@ class Pieces:
         self.right = self._beyond()
         """The piece or the whole cell on its other side, or -1 at a wall."""
         middle = (self.start + self.end) / 2
-        on_grid = np.any([abs(part - np.rint(part)) < ON_LINE for part in (middle.real, middle.imag)], 0)
+        on_grid = np.any(
+            [abs(part - np.rint(part)) < ON_LINE for part in (middle.real, middle.imag)], 0
+        )
         self.on_edge: Flags = ~on_grid | self.lie_on(edges, on_grid)
 
     def lie_on(self, lines: Any, among: Flags) -> Flags:
