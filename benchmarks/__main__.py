@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ("simulator", "scaling", "latency", "sweeps", "load", "soak")
+NAMES = ("simulator", "workloads", "trust", "scaling", "latency", "sweeps", "load", "soak")
 
 
 def main() -> int:

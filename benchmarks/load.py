@@ -1,22 +1,18 @@
-"""Many clients on the analysis routes: `python -m benchmarks.load [FOLDER]`.
-
-With a folder, the checkout in it is measured too, and the two are compared.
-"""
+"""Many clients on the analysis routes, of this checkout and of the released commit."""
 
 import math
 import random
-import sys
 import threading
 import time
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median, quantiles
 
 from benchmarks.latency import Question, connect, hopf, round_trip, wave_speed
-from tests.live import ROOT, Client, eventually, temporary_deployment
+from benchmarks.released import released, serving
+from tests.live import ROOT, Client, eventually
 from tests.workloads import ENDLESS_SIMULATION
 from workers.cores import available_cores
 from workers.kinds import ANALYSES
@@ -112,21 +108,6 @@ def quick_beside_slow(url: str, slow_clients: int) -> list[float]:
     return times
 
 
-@contextmanager
-def serving(root: Path) -> Iterator[Client]:
-    """`epiwave serve` from the checkout in `root`, warm and with its workers idle."""
-    if not (root / "service").is_dir():  # Python would quietly take the installed one.
-        raise SystemExit(f"{root} is not a checkout of epiwave.")
-    slots = available_cores()
-    settings = {"concurrency": slots, "log_level": "debug", "PYTHONPATH": root.resolve()}
-    with temporary_deployment(**settings) as deployment:
-        server = deployment.serve()
-        client = deployment.client(server)
-        eventually(lambda: server.output().count("pool child ready") == slots)
-        mixed_load(client.url, "warming", slots, seconds=0)
-        yield client
-
-
 def report(url: str, workers: str, clients: int) -> Load:
     """Print one row."""
     load = mixed_load(url, workers, clients)
@@ -139,7 +120,8 @@ def report(url: str, workers: str, clients: int) -> Load:
 
 def measure(root: Path = ROOT, clients: int = CLIENTS, busy: bool = True) -> float:
     """Print the figures of the checkout in `root`. Gives requests a second with idle workers."""
-    with serving(root) as client:
+    with serving(root) as (_, client):
+        mixed_load(client.url, "warming", available_cores(), seconds=0)
         print("Median milliseconds, from one API. Clients ask again without a pause.")
         columns = "".join(f"{name:>12}" for name in ANALYSES)
         print(f"workers  clients  requests  errors  per second{columns}")
@@ -170,17 +152,15 @@ def compare(other: Path, clients: int = CLIENTS, busy: bool = True) -> float:
     """How many times as many requests this checkout serves as the one in the folder `other`."""
     print("This checkout")
     ours = measure(ROOT, clients, busy)
-    print(f"\nThe checkout in {other}")
+    print("\nThe released commit")
     ratio = ours / measure(other, clients, busy=False)
     print(f"\nThis checkout serves {ratio:.2f} times as many requests. The goal is {GOAL}.")
     return ratio
 
 
 def main() -> None:
-    if len(sys.argv) > 1:
-        compare(Path(sys.argv[1]))
-    else:
-        measure()
+    with released() as old:
+        compare(old)
 
 
 if __name__ == "__main__":

@@ -311,3 +311,123 @@ def judged(case):
     """The result of a case, and its true error over all fields."""
     result = simulated(case.request, start=case.start)
     return result, max(true_error(result, exact, name) for name, exact in case.exact.items())
+
+
+class Probed(NamedTuple):
+    """A large problem, with one field's last values at its probes from another solver."""
+
+    request: dict
+    field: str
+    values: list[float]
+
+    def at_probes(self, result):
+        return [probe["values"][self.field][-1] for probe in result["probes"]]
+
+
+def _probed(model, domain, initial, t_end, tolerance, field, values, **more):
+    probes = [dict(zip("xy", np.ravel(place).tolist(), strict=False)) for place in values]
+    request = {"model": model, "domain": domain, "initial": initial, "t_end": t_end, "frames": 3}
+    request |= {"tolerance": tolerance, "probes": probes, **more}
+    return Probed(request, field, list(values.values()))
+
+
+_SIR = {
+    "equations": {"S": "-beta*S*I", "I": "diffuse(D, I) + beta*S*I - gamma*I"},
+    "infected": ["I"],
+    "disease_free": {"S": 1},
+    "parameters": {"beta": 2, "gamma": 1, "D": 1},
+}
+_HOSTS = [1.33, 1.33, 0.92, 0.6, 0.28, 0.74, 0.77, 0.26, 0.27, 1.6]
+_HOSTS += [1.11, 0.53, 0.81, 1.56, 1.46, 1.38, 0.75, 0.89, 1.15, 0.29]
+_DISC = "((x - 40)^2 + (y - 40)^2 < 4)"
+
+# From cubic finite elements on a mesh that follows the edges.
+LAKE = _probed(
+    "sir-endemic-scaled",
+    {"x": [0, 60], "y": [0, 45], "mask": "64 - (x - 22)^2 - (y - 22)^2"},
+    {"v": "0.05*exp(-(x^2 + (y - 22)^2)/8)"},
+    14,
+    0.001,
+    "v",
+    {
+        (28, 30): 0.2093043,
+        (31, 25): 0.2752791,
+        (33, 22): 0.1070881,
+        (32, 5): 0.2657175,
+        (30.3, 22.0): 0.1920644,
+        (34, 40): 0.1214883,
+    },
+)
+RIVER = _probed(
+    _SIR,
+    {"x": [0, 44], "y": [0, 36]},
+    {"I": "0.01*exp(-(x^2 + (y - 18)^2)/4)"},
+    22,
+    0.001,
+    "I",
+    {
+        (26, 9): 0.1382571,
+        (27, 18): 0.1218242,
+        (24, 28): 0.1083469,
+        (29, 25): 0.1485252,
+        (22, 33): 0.1238091,
+    },
+    parameters={"D": "1 - 0.9*(abs(x - 20 - 4*sin(y/6)) < 1)"},
+)
+# From finite volumes whose faces hold every jump, with Richardson's rule.
+DISC_OF_CASES = _probed(
+    _SIR,
+    {"x": [0, 80], "y": [0, 80]},
+    {"S": f"1 - 0.05*{_DISC}", "I": f"0.05*{_DISC}"},
+    16,
+    0.001,
+    "S",
+    {
+        (40.56, 40.42): 0.1906485,
+        (52.0, 49.0): 0.235608,
+        (55.2, 51.4): 0.3025413,
+        (57.6, 53.2): 0.4356589,
+        (60.0, 55.0): 0.6890271,
+    },
+)
+RING_FENCE = _probed(
+    _SIR,
+    {
+        "x": [-40, 40],
+        "y": [-40, 40],
+        "barriers": [{"along": "x^2 + y^2 - 100", "permeability": 0.05}],
+    },
+    {"I": "0.05*exp(-(x^2 + y^2)/4)"},
+    20,
+    0.005,
+    "S",
+    {
+        (5.4, -7.2): 0.2036302,
+        (6.6, -8.8): 0.2071681,
+        (10.8, -14.4): 0.2207323,
+        (13.2, -17.6): 0.2534847,
+        (15.0, -20.0): 0.317764,
+    },
+)
+STEP = _probed(
+    _SIR,
+    {"x": [0, 80]},
+    {"S": "1 - 0.1*(x < 5.0)", "I": "0.1*(x < 5.0)"},
+    30,
+    0.0001,
+    "S",
+    {2.0: 0.1721971, 8.0: 0.202544, 48.0: 0.2448501, 54.0: 0.4288856, 58.0: 0.7696999},
+)
+DISTRICTS = _probed(
+    _SIR,
+    {"x": [0, 40]},
+    {"S": {"values": _HOSTS, "interpolation": "nearest"}, "I": "0.05*exp(-x^2)"},
+    18,
+    0.0001,
+    "S",
+    {5.0: 0.2245901, 17.0: 0.158747, 23.0: 0.3167775, 27.0: 0.6471791, 31.0: 0.9246968},
+)
+# From eighth-order differences in a frame that moves with the front.
+LONG_RUN = _probed(
+    "fisher-kpp", {"x": [0, 10000]}, {"u": "exp(-(x/1)^2)"}, 4500, 0.01, "u", {8986.5683: 0.5}
+)

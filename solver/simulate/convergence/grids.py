@@ -37,13 +37,15 @@ _SURVEY = 512
 """Lines across a plane, among which those to scan are chosen."""
 _EDGE_ERROR = 2e-5
 """A pulled front errs by this, times (cell/decay length)^8, for each e-fold of growth."""
-_CROSSING_ERROR = {1: 0.2, 2: 0.03}
+_CROSSING_ERROR = {1: 0.3, 2: 0.025}
 """A front that crosses edges errs by this, times (cell/decay length)^6. Like the last, it is
 measured on SIR fronts, and only sets where refinement starts. A line can afford to start finer."""
 _STEP_ERROR = 0.01
 """A step in the initial state errs by this, times (cell/spread at the first check)^4."""
 _ACROSS = {1: 6, 2: 3}
 """Cells across the narrowest region between jumps: enough for fits of a fair degree."""
+_AT_CONTRAST = 0.91
+"""Times the cell, where a diffusivity varies: its jumps err nearly twice as much as a coast does."""
 _MOST_CONTRAST = 4
 """Of decay lengths. A front hardly enters ground where its edge is shorter still."""
 
@@ -145,7 +147,8 @@ class GridSequence:
                 continue
             least = max(row[axis].least_diffusivity, most / _MOST_CONTRAST**2)
             if survey.growth_rate and (name in problem.infected or not problem.infected):
-                spacing = min(spacing, share * math.sqrt(least / survey.growth_rate))
+                harder = _AT_CONTRAST if least < most else 1.0
+                spacing = min(spacing, harder * share * math.sqrt(least / survey.growth_rate))
             if jumps_in(problem, initial):
                 spread = math.sqrt(least * Schedule.of(problem).first_check)
                 spacing = min(spacing, spread * (problem.tolerance / _STEP_ERROR) ** (1 / 4))

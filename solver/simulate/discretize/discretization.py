@@ -35,6 +35,9 @@ from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
 
+_STIFF = 40
+"""Of transport's spectral radius times tolerance^(1/4)/rate, a quarter of an accurate step. Beyond
+this a stabilised stepper is worth having."""
 LONG_LINE = 2000
 """Cells. On fewer, looking for idle ones would save little."""
 _EDGE_REACH = 8
@@ -71,6 +74,8 @@ class TimeScales(NamedTuple):
     shortest_window: float
     transport: float
     """The spectral radius of diffusion and drift alone; infinite if it is not known."""
+    least_radius: float
+    """What the spectral radius is known to reach. Beside edges its estimate settles too soon."""
     components: int
     values: int
     """In one state."""
@@ -92,12 +97,18 @@ class Discretization:
         followed = problem.infected or settings.populations
         self.follows_edge = [name in followed for name in plan.names]
         """For each of the plan's names, whether its small values matter."""
-        edges = edge_operators(problem, plan, self.layout)
+        self.time_scales = scales = time_scales(survey, plan, grid, settings.growth_rate)
+        step = settings.step_tolerance**0.25 / max(scales.growth_rate, 10 / problem.t_end)
+        edges = edge_operators(
+            problem, plan, self.layout, _STIFF < step * scales.transport < math.inf
+        )
         self.cut = edges.cut if edges else None
         blocked = ~self.layout.inside
         if self.cut:
             blocked = blocked | self.cut.volumes.fenced.reshape(grid.shape)
-        self._blocked = blocked
+        self._rough = blocked | (
+            self.cut.volumes.pieces.touched.reshape(grid.shape) if self.cut else False
+        )
         self.ghost_rules = {
             part: tuple(ghost_rule(survey, plan, grid, part, n, blocked) for n in survey.sides)
             for part in (*plan.bordered, *plan.sums)
@@ -106,7 +117,6 @@ class Discretization:
         self.lags = {part: constant(problem, part.operand) for part in plan.lagged}
         self.widths = {part: constant(problem, part.args[1]) for part in plan.contacts}
         self.breakpoints = breakpoints(problem, plan)
-        self.time_scales = time_scales(survey, plan, grid, settings.growth_rate)
         self.watch_from = _settled(survey, grid) if settings.watches else math.inf
         """The time from which extremes are sought."""
         is_local = not (plan.contacts or plan.lagged or self.time_scales.is_forced)
@@ -161,7 +171,7 @@ class Discretization:
         """The same as a run starts from it: smoothed to the grid, if it is rough and diffuses."""
         problem = self._problem
         values = on_grid(
-            problem, problem.initial[index], self.grid, self._diffuses[index], self._blocked
+            problem, problem.initial[index], self.grid, self._diffuses[index], self._rough
         )
         if not np.isfinite(values[self.layout.inside]).all():
             name = problem.variables[index]
@@ -215,13 +225,15 @@ def time_scales(
     survey: Survey, plan: Plan, grid: Grid, growth_rate: float | None = None
 ) -> TimeScales:
     problem, spacings = survey.problem, [axis.spacing for axis in grid.axes]
+    radius = survey.transport_radius(spacings)
     return TimeScales(
         problem.t_end,
         survey.growth_rate if growth_rate is None else growth_rate,
         *_drift_rates(survey, grid),
         changes_in_time(problem, (*plan.rates.results, *plan.rates.boundary_values)),
         min((constant(problem, length) for length in plan.windows), default=math.inf),
-        survey.transport_radius(spacings) if survey.is_plain_transport else math.inf,
+        radius if survey.is_plain_transport else math.inf,
+        radius if survey.edges and survey.has_steady_diffusion else 0.0,
         len(plan.names),
         len(plan.names) * grid.cells,
     )

@@ -21,7 +21,9 @@ from solver.simulate.problem.reuse import reused
 
 
 @reused
-def edge_operators(problem: Problem, plan: Plan, layout: Layout) -> EdgeOperators | None:
+def edge_operators(
+    problem: Problem, plan: Plan, layout: Layout, is_stiff: bool
+) -> EdgeOperators | None:
     if (edges := find_edges(problem)) is None:
         return None
     terms = [part for part in plan.sums if part.kind == "edge"]
@@ -32,7 +34,8 @@ def edge_operators(problem: Problem, plan: Plan, layout: Layout) -> EdgeOperator
     volumes = Volumes(problem, edges, layout, tuple(closed), wedges.tips)
     ground = Ground(layout, plan.scheme.terrain.jumps, (), None)
     media = [_medium(problem, ground, one, (one, one)) for one in own]
-    return stable_operators(volumes, wedges, layout, media)
+    found = stable_operators(volumes, wedges, layout, media)
+    return EdgeOperators(found.cut, layout, is_stiff=True) if is_stiff else found
 
 
 @reused

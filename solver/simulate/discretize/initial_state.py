@@ -24,7 +24,7 @@ _TRIANGLE = np.array([[4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6
 
 
 def on_grid(problem: Problem, expr: Expr, grid: Grid, diffuses: bool, closed: Flags) -> Reals:
-    """Nothing is spread across the `closed` cells, which hold coasts and barriers."""
+    """Nothing is spread across the `closed` cells, which are masked or hold an edge."""
     edges, jumps = find_edges(problem), jumps_in(problem, expr)
     exact = at_centres(problem, expr, grid)
     arrays = [problem.data[part] for part in walk([expr]) if part in problem.data]
@@ -32,7 +32,7 @@ def on_grid(problem: Problem, expr: Expr, grid: Grid, diffuses: bool, closed: Fl
     if as_given or not is_rough(problem, expr) or (edges and jumps and jumps <= edges.jumps):
         return exact
     # What stays in place keeps its own value at each node, unless it was given as cell means.
-    local = cell_means(problem, expr, grid) if diffuses or (arrays and jumps) else exact
+    local = cell_means(problem, expr, grid) if jumps and (diffuses or arrays) else exact
     if not closed.any():
         return _projected(problem, expr, grid) if diffuses else local
     spread = _projected(problem, expr, grid) if diffuses and not (arrays and jumps) else local

@@ -33,7 +33,8 @@ _FOLDS_PER_STEP = 7
 """Times tolerance^(1/5): about twice what error control would allow growth that it could see."""
 _HOPED_FOR_REACH = 2000
 """step*radius of a long step that is tried unseen. The stabilised method then takes 400 stages,
-where the explicit ones take 1,500, so a success shows at once."""
+where the explicit ones take 1,500, so a success shows at once. To beat the factored method it must
+be ten times as long."""
 _MOST_REJECTED = 2
 """Steps of the factored method between two reviews. More show that it is unstable."""
 _IN_CACHE = 30_000
@@ -187,7 +188,8 @@ class StepperSelector:
             return limits
         state.patience, state.hold = 3 * state.patience, 0
         step = limits.accurate_step(stabilised.ERROR_CONSTANT, stabilised.ERROR_ORDER)
-        slowing = min(1, step * limits.radius / _HOPED_FOR_REACH)
+        reach = _HOPED_FOR_REACH * (10 if self.method.name == factored.NAME else 1)
+        slowing = min(1, step * limits.radius / reach)
         return limits._replace(change=limits.change * slowing)
 
     def _update_radius(self, rejections: int, probe: Probe) -> None:
@@ -196,7 +198,7 @@ class StepperSelector:
         state.wait -= 1
         if state.wait > 0 and not troubled:
             return
-        radius = max(probe.spectral_radius(), 1e-3 / self.scales.t_end)
+        radius = max(probe.spectral_radius(), self.scales.least_radius, 1e-3 / self.scales.t_end)
         steady = abs(radius - state.radius) < _SAME_RADIUS * radius
         state.gap = state.wait = min(4 * state.gap, _LONGEST_GAP) if steady else 2
         state.radius = radius

@@ -91,6 +91,15 @@ class Survey:
             found.append((x, y if problem.dimensions == 2 else x) if matters else (ONE, ONE))
         return found
 
+    @property
+    def has_steady_diffusion(self) -> bool:
+        """Whether variables only diffuse, at rates that hold still."""
+        terms = linear_terms(self.problem.equations, self.problem.dimensions)
+        rates = (rate for own in terms for term, rate in own.items() if any(term.orders))
+        drifts = any(along.carried for row in self.transport for along in row)
+        steady = all(depends_on(rate) <= {"x", "y"} for rate in rates)
+        return self.is_plain_transport and steady and not drifts
+
     @cached_property
     def _symbol(self) -> Symbol:
         return initial_symbol(self.problem)
@@ -122,9 +131,9 @@ class Survey:
     def step_tolerance(self) -> float:
         """For a first run. A front's error adds up over every e-fold that its edge grows.
 
-        Any run has ten or so steps that count. Past a thousand e-folds the front has long left.
+        Any run has twenty or so steps that count. Past a thousand e-folds the front has long left.
         """
-        return max(self.problem.tolerance / min(max(self.folds, 10), 1000), 10 * TIGHTEST_STEPS)
+        return max(self.problem.tolerance / min(max(self.folds, 20), 1000), 10 * TIGHTEST_STEPS)
 
     @cached_property
     def is_kinked(self) -> bool:

@@ -14,7 +14,7 @@ from solver.limits import SolverLimits
 from solver.model.operators import OPERATORS
 from solver.simulate.discretize.contact import contact_bytes, contact_terms
 from solver.simulate.grid import Axis
-from solver.simulate.problem.data import noise, raster
+from solver.simulate.problem.data import noise
 from solver.simulate.problem.formulas import value_at
 from tests.simulations import posed, simulated, true_error, typed
 from workers.operations.simulation import check
@@ -111,13 +111,11 @@ def test_a_formula_with_many_live_parts_is_evaluated_in_pieces():
 
 @pytest.mark.parametrize("cells", [(700, 300), (200_000,)])
 @pytest.mark.parametrize("periodic", [False, True])
-def test_noise_that_is_drawn_in_parts_is_the_seeds_own(cells, periodic):
+def test_noise_that_is_drawn_in_parts_is_the_seeds_own(cells, periodic, monkeypatch):
     extent, wraps = [(0.0, 1.0)] * len(cells), [periodic] * len(cells)
-    whole = np.random.default_rng((7, 1)).uniform(-1, 1, (*cells[1:], cells[0]))
-    held, drawn = (
-        raster(np.atleast_2d(whole), extent, wraps, "smooth"),
-        noise((7, 1), cells, extent, wraps),
-    )
+    drawn = noise((7, 1), cells, extent, wraps)
+    monkeypatch.setattr("solver.simulate.problem.data._HELD_VALUES", 1 << 30)
+    held = noise((7, 1), cells, extent, wraps)
     for places in (np.linspace(0, 1, 23), np.array([0.4, 0.31])):
         mesh = places[np.newaxis], places[:, np.newaxis], 0
         np.testing.assert_array_equal(drawn.at(*mesh), held.at(*mesh))
@@ -148,7 +146,7 @@ class Watched:
 
 
 def test_refinement_stops_before_its_files_pass_the_limit(tmp_path):
-    request = typed("lap(u) + u*(1 - u)", "x < 5", [0, 50], 2, tolerance=1e-10, frames=2)
+    request = typed("lap(u) + u*(1 - u)", "max(5 - x, 0)", [0, 50], 2, tolerance=1e-10, frames=2)
     allowed, host = 2 * estimate(request).scratch_bytes, Watched(tmp_path)
     result = simulated(request, host=host, scratch_bytes=allowed)
     host.checkpoint()
@@ -198,7 +196,7 @@ def test_a_fixed_grid_is_checked_by_a_finer_one_when_the_coarser_fails():
 
 @pytest.mark.parametrize("past", ["0", "max(t + 0.5, 0)", "x > 0.5"])
 @pytest.mark.parametrize(
-    "memory", ["window(log(u), 1)", "window(u/u, 1)", "delay(1/u, erlang(1, 2))"]
+    "memory", ["window(log(u), 1)", "window(u^-2, 1)", "delay(1/u, erlang(1, 2))"]
 )
 def test_a_past_that_is_not_finite_is_never_read_as_zero(memory, past):
     with pytest.raises(SolverError, match="history of u is not a finite number"):

@@ -21,7 +21,7 @@ DEGREES = {1: 5, 2: 4}
 """By dimensions. With higher ones, a fit from one side swings so much that it is no closer."""
 RADII = {1: 6.0, 2: 4.5}
 """In cells: enough nodes for that degree where three quarters of them are missing."""
-_FALL = 2.5
+_FALL = 2.0
 """The weights fall as the distance to this power. From 1.5 to 3.5 the error hardly changes."""
 _MOST_INFLATION = 1e10
 """Of a coefficient's variance by the other terms. Beyond it the nodes do not determine the fit."""

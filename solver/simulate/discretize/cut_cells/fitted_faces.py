@@ -22,6 +22,9 @@ from solver.simulate.discretize.cut_cells.volumes import Segments
 
 _DEPTH = 0.5
 """l in cells, as between two whole cells."""
+_TIGHTER = 0.3
+"""Times l, across an edge in a stiff run. That doubles the spectral radius, but brings the edge's
+eigenvalues to the real axis, where the stabilised steppers need them."""
 _MOST_EXCHANGE = 12.0
 """A volume's faces over its size and l: 8 for a whole cell. A thinner one gets a longer l, so that
 it never shortens the time step."""
@@ -43,7 +46,7 @@ class _Points(NamedTuple):
 class FittedFaces:
     """A face is all that two nodes share, on one barrier or on none. Sides are left, then right."""
 
-    def __init__(self, cut: CutCells) -> None:
+    def __init__(self, cut: CutCells, is_stiff: bool) -> None:
         self.cut, frame, fits = cut, cut.frame, cut.fits
         segments = cut.volumes.segments()
         self.walls: Segments = segments.where(segments.right < 0)
@@ -63,6 +66,8 @@ class FittedFaces:
         self._middles = np.array([self.mean(m.real) + 1j * self.mean(m.imag) for m in middles])
         self.depths = self._depths(middles)
         """l, indexed [side, face]."""
+        if is_stiff:
+            self.depths[:, self.on_edge & (fits.degrees[self._fits] > 1).all(axis=0)] *= _TIGHTER
 
     def mean(self, values: Reals) -> Reals:
         """Over each face, of values on its segments."""

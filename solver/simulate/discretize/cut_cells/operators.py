@@ -86,7 +86,8 @@ class _Fluxes(NamedTuple):
 
 
 class EdgeOperators:
-    def __init__(self, cut: CutCells, layout: Layout) -> None:
+    def __init__(self, cut: CutCells, layout: Layout, is_stiff: bool = False) -> None:
+        self._is_stiff = is_stiff
         self.cut, self._layout, self._volumes = cut, layout, cut.volumes
         self._places = np.arange(layout.size).reshape(layout.rows, -1)[layout.interior].ravel()
 
@@ -160,7 +161,7 @@ class EdgeOperators:
 
     @cached_property
     def _faces(self) -> FittedFaces:
-        return FittedFaces(self.cut)
+        return FittedFaces(self.cut, self._is_stiff)
 
     def _on_layout(self, matrix: Any) -> Any:
         arrays = (matrix.data, self._places[matrix.indices], matrix.indptr)

@@ -41,6 +41,7 @@ def compiled_and_expected(text, values):
 def test_every_function(name):
     text = f"{name}(u, 0.3)" if NAMED[name].arity == 2 else f"{name}(u)"
     values = np.linspace(0.01 if name in ("log", "log10", "sqrt") else -0.99, 0.99, 101)
+    values[abs(values) < 1e-9] = 0  # A switch is a ramp that near its threshold.
     np.testing.assert_allclose(*compiled_and_expected(text, values), rtol=1e-14, atol=3e-16)
 
 

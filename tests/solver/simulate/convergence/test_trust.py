@@ -151,8 +151,7 @@ def test_estimate_on_a_round_island(points):
         r = np.hypot(x, y) + 1e-30
         return exp(-(WAVENUMBER**2) * t) * j1(WAVENUMBER * r) * x / r
 
-    assert true_error(result, exact) <= 2 * result["summary"]["error_estimate"] < 0.5
-    assert not result["summary"]["tolerance_met"]
+    assert true_error(result, exact) <= result["summary"]["error_estimate"] < 1e-4
 
 
 def test_a_sharp_edge():
@@ -182,23 +181,27 @@ def test_a_size_limit_ends_refinement_with_what_was_reached():
 
 
 @pytest.mark.parametrize(
-    "request_",
+    ("request_", "method"),
     [
-        typed(*NAGUMO, {"x": [-40, 60], "points": 4000}, 10, ["u"], tolerance=1e-6),
-        typed(
-            {"u": "lap(u) + v*(1 - u)*(u - 0.25)", "v": "1e6*(u - v)"},
-            dict.fromkeys("uv", NAGUMO[1]),
-            [-30, 30],
-            1,
-            ["u"],
+        (typed(*NAGUMO, {"x": [-40, 60], "points": 4000}, 10, ["u"], tolerance=1e-6), "factored"),
+        (typed(*NAGUMO, {"x": [-40, 60], "points": 20000}, 5, ["u"]), "chebyshev"),
+        (
+            typed(
+                {"u": "lap(u) + v*(1 - u)*(u - 0.25)", "v": "1e6*(u - v)"},
+                dict.fromkeys("uv", NAGUMO[1]),
+                [-30, 30],
+                1,
+                ["u"],
+            ),
+            "rosenbrock",
         ),
     ],
-    ids=["fine grid", "rates far apart"],
+    ids=["fine grid", "very fine grid", "rates far apart"],
 )
-def test_stiff_runs_take_long_steps(request_):
+def test_stiff_runs_take_long_steps(request_, method):
     result = simulated(request_)
     (trial,) = [trial for trial in result["summary"]["trials"] if trial["delivered"]]
-    assert "chebyshev" in trial["methods"]
+    assert method in trial["methods"]
     assert true_error(result, nagumo) < request_.get("tolerance", 1e-4)
     # The far edge, where an absolute error would see nothing.
     edge = np.searchsorted(result["x"], 20)

@@ -1,0 +1,1 @@
+"""Whole answers, from submitting to the end, beside the released commit."""
