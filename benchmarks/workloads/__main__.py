@@ -34,7 +34,8 @@ def ask(client: Client, workload: Workload, turn: int) -> Answer:
         reply = client.post(workload.route, json=request | {"range": [low, high + 1e-3 * turn]})
         return Answer(time.perf_counter() - started, reply.raise_for_status().json())
     job = client.finish(workload.route, request)
-    return Answer(time.perf_counter() - started, client.result(job, fields="none"))
+    seconds, is_simulation = time.perf_counter() - started, "t_end" in request
+    return Answer(seconds, client.result(job, frame=-1, stride=50) if is_simulation else {})
 
 
 def peak_megabytes(server: Process) -> float:
@@ -59,7 +60,7 @@ def compare(name: str, workload: Workload, old: Path) -> None:
         new, before = (min(side, key=lambda one: one.seconds) for side in zip(*rounds, strict=True))
         memory = " / ".join(f"{peak_megabytes(server):.0f}" for server, _ in sides)
         estimate = ""
-        if workload.route == "/v1/simulations":
+        if "t_end" in workload.request:
             reply = ours[1].post("/v1/simulations/estimate", json=workload.request)
             estimate = f"{reply.json()['seconds']:.2g}"
     times = f"{new.seconds:8.2f}{before.seconds:9.2f}{before.seconds / new.seconds:8.1f}"
