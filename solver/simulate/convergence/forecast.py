@@ -5,8 +5,6 @@ The constants are nanoseconds on one core of the machine in docs/performance.md.
 
 import math
 
-import shapely
-
 from solver.model.expression import walk
 from solver.model.operators import is_contact, kernel_of
 from solver.model.operators.contact import GaussianMixture
@@ -17,6 +15,7 @@ from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import plan_on
 from solver.simulate.grid import Grid
 from solver.simulate.problem.formulas import constant
+from solver.simulate.problem.geometry import shapely
 from solver.simulate.problem.schedule import Schedule
 from solver.simulate.steppers.dormand_prince import DORMAND_PRINCE
 from solver.simulate.steppers.selection import StepLimits, cheapest
@@ -48,11 +47,16 @@ def likely_steps(survey: Survey, grid: Grid, step_tolerance: float) -> tuple[flo
     )
     longest = min(problem.t_end / (200 if scales.is_forced else 10), scales.shortest_window)
     limits = StepLimits(step_tolerance, change, radius, scales, longest)
-    method = cheapest(limits, DORMAND_PRINCE, may_factor=not survey.edges)
+    method = cheapest(limits, DORMAND_PRINCE, may_factor=not survey.edges or _is_contrasted(survey))
     step = min(
         limits.accurate_step(method.error_constant, method.error_order), limits.stable_step(method)
     )
     return step, limits.cost(method)
+
+
+def _is_contrasted(survey: Survey) -> bool:
+    """The factored method copes with strong jumps in a diffusivity, and seldom with weak ones."""
+    return any(3 * row[0].least_diffusivity < row[0].most_diffusivity for row in survey.transport)
 
 
 def forecast(survey: Survey) -> tuple[tuple[int, ...], float]:

@@ -35,7 +35,7 @@ _SCAN = {1: 1 << 14, 2: 1 << 11}
 """Samples along an axis, by dimensions, which sets the narrowest feature that is seen."""
 _SURVEY = 512
 """Lines across a plane, among which those to scan are chosen."""
-_EDGE_ERROR = 2e-5
+_EDGE_ERROR = 1.2e-5
 """A pulled front errs by this, times (cell/decay length)^8, for each e-fold of growth."""
 _CROSSING_ERROR = {1: 0.3, 2: 0.025}
 """A front that crosses edges errs by this, times (cell/decay length)^6. Like the last, it is
@@ -130,7 +130,8 @@ class GridSequence:
             for name, transports in zip(problem.variables, survey.transport, strict=True)
             if survey.growth_rate and (name in problem.infected or not problem.infected)
         ]
-        lengths += [constant(problem, p.args[1]) for p in walk(problem.equations) if is_contact(p)]
+        kernels = filter(is_contact, walk(problem.equations))
+        lengths += [0.9 * constant(problem, part.args[1]) for part in kernels]  # Measured likewise.
         spacing = share * max(lengths, default=0.0)
         return problem.lengths[axis] / spacing if spacing else 0.0
 

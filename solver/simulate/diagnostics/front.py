@@ -92,12 +92,13 @@ def _origin(solution: Solution, level: float) -> tuple[int, int] | None:
 
 def _lines_through(solution: Solution, origin: tuple[int, int]) -> list[Reals]:
     """For each axis, values indexed [check, cell]."""
-    rows, columns = [], []
-    for batch in solution.run.samples.batches(solution.schedule.checks):
+    checks, grid = solution.schedule.checks, solution.run.grid
+    lines = [np.empty((len(checks), cells)) for cells in grid.points]
+    for batch in solution.run.samples.batches(checks):
         values = solution.read(batch, solution.problem.tracked)[:, 0]
-        rows.append(values[:, origin[1]].copy())
-        columns.append(values[:, :, origin[0]].copy())
-    return [np.concatenate(rows), np.concatenate(columns)][: solution.problem.dimensions]
+        for line, part in zip(lines, (values[:, origin[1]], values[:, :, origin[0]]), strict=False):
+            line[np.searchsorted(checks, batch)] = part
+    return lines
 
 
 def _open_stretch(axis: Axis, lines: Reals, origin: int, level: float) -> tuple[Axis, Reals]:
@@ -160,16 +161,16 @@ class _Ray:
         return max(reversed(np.split(checks, np.flatnonzero(leaps) + 1)), key=len)
 
     def _last_cells(self, checks: Integers) -> Integers:
-        reached = self.lines[checks, ::-1] >= self.level
+        reached = (self.lines >= self.level)[checks, ::-1]
         return np.asarray(self.line.cells - 1 - reached.argmax(axis=1))
 
     def crossings(self) -> tuple[Reals, Reals]:
         """Positions, and how steeply the variable falls there."""
-        values, line = self.lines[self.followed], self.line
+        line = self.line
         behind = self._last_cells(self.followed)
         places = behind[:, np.newaxis] + np.linspace(0, 1, _SUBDIVISIONS + 1)
         cells, weights = neighbours(Axis(-0.5, line.cells - 0.5, line.cells), places.ravel())
-        near = np.take_along_axis(values, cells.reshape(len(values), -1), axis=1)
+        near = self.lines[self.followed[:, np.newaxis], cells.reshape(len(behind), -1)]
         curves = (near.reshape(cells.shape) * weights).sum(axis=1).reshape(places.shape)
         last = _SUBDIVISIONS - 1 - (curves[:, -2::-1] >= self.level).argmax(axis=1)
         above, below = (curves[np.arange(len(last)), last + n] for n in (0, 1))

@@ -35,9 +35,9 @@ from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
 
-_STIFF = 40
+_STIFF = {1: 40, 2: 150}
 """Of transport's spectral radius times tolerance^(1/4)/rate, a quarter of an accurate step. Beyond
-this a stabilised stepper is worth having."""
+this a stabilised stepper is worth having. A plane has more to lose by a finer grid."""
 LONG_LINE = 2000
 """Cells. On fewer, looking for idle ones would save little."""
 _EDGE_REACH = 8
@@ -100,7 +100,7 @@ class Discretization:
         self.time_scales = scales = time_scales(survey, plan, grid, settings.growth_rate)
         step = settings.step_tolerance**0.25 / max(scales.growth_rate, 10 / problem.t_end)
         edges = edge_operators(
-            problem, plan, self.layout, _STIFF < step * scales.transport < math.inf
+            problem, plan, self.layout, _STIFF[len(grid.axes)] < step * scales.transport < math.inf
         )
         self.cut = edges.cut if edges else None
         blocked = ~self.layout.inside

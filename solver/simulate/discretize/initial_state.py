@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import shapely
 from scipy import sparse
 
 from solver.arrays import Complexes, Flags, Reals
@@ -12,15 +11,16 @@ from solver.simulate.discretize.cell_averages import cell_means, finely
 from solver.simulate.discretize.cut_cells.pieces import Frame, Pieces
 from solver.simulate.grid import Axis, Grid
 from solver.simulate.interpolation import apply_along, neighbours, reading_matrix
-from solver.simulate.problem.contours import at_places, places_in
+from solver.simulate.problem.contours import at_places
 from solver.simulate.problem.edges import find_edges, jumps_in, source_of
 from solver.simulate.problem.formulas import at_centres, is_rough
+from solver.simulate.problem.geometry import places_in, shapely
 from solver.simulate.problem.problem import Problem
 
 _MOMENTS = 4
 """Cells that each sample is spread over. Their weights are exact for cubics."""
 _TRIANGLE = np.array([[4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6
-"""Three places of equal weight that integrate quadratics over a triangle (Strang and Fix 1973)."""
+"""Three places of equal weight that integrate quadratics over a triangle."""
 
 
 def on_grid(problem: Problem, expr: Expr, grid: Grid, diffuses: bool, closed: Flags) -> Reals:

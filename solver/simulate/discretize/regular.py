@@ -76,7 +76,7 @@ def with_ramps(equations: Sequence[Expr]) -> tuple[Expr, ...]:
 
     A solution that crosses passes through it, and one that is pushed back from both sides rests in
     it, at the mixture of the two rates that keeps it there. As the ramp narrows that is Filippov's
-    solution (Filippov 1988, Differential Equations with Discontinuous Righthand Sides, section 8).
+    solution.
     It narrows with the step tolerance, so comparing runs shows its error.
     """
     switches = switches_in(equations)

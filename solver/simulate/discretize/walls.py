@@ -22,7 +22,7 @@ _WIDTH = 6
 """Cells that the boundary polynomial passes through. With more, drift makes it less stable."""
 _OUTFLOW_WIDTH = 5
 """Cells that are continued past a wall that drift alone leaves through. Under upwind differences
-any such extrapolation is stable (Goldberg 1977, Math. Comp. 31)."""
+that is stable, since nothing comes back in."""
 
 
 class GhostRule(NamedTuple):

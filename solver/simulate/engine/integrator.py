@@ -271,6 +271,6 @@ class Integrator:
             cause = (
                 f"The run cannot get past t = {t:.6g}: the rate of change of {name} becomes "
                 "infinite or undefined there, as in a division by zero, or flips without end, as "
-                "at a step that depends on a variable (smooth it with tanh)."
+                "at a floor of a variable."
             )
         return BlowUpError(cause, t)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import shapely
 
 from solver.arrays import Flags, Reals
 from solver.errors import InputError
@@ -14,9 +13,10 @@ from solver.model.operators import extents_of, is_memory, operator_of, operators
 from solver.model.parameters import check_range
 from solver.model.text import to_text
 from solver.simulate.grid import Grid
-from solver.simulate.problem.contours import at_places, places_in
+from solver.simulate.problem.contours import at_places
 from solver.simulate.problem.edges import barrier_lines
 from solver.simulate.problem.formulas import at_centres, changes_in_time, constant, value_at
+from solver.simulate.problem.geometry import places_in, shapely
 from solver.simulate.problem.ground import open_cells, survey_grid
 from solver.simulate.problem.problem import Barrier, Problem
 from solver.simulate.problem.reuse import reused

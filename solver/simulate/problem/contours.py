@@ -10,14 +10,13 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-import contourpy
 import numpy as np
-import shapely
 
 from solver.arrays import Complexes, Flags, Reals
 from solver.heartbeat import heartbeat
 from solver.model.expression import ONE, ZERO, Expr, node, walk
 from solver.simulate.problem.formulas import depends_on, is_jump, switch_points, value_at
+from solver.simulate.problem.geometry import as_lines, places_in, shapely
 from solver.simulate.problem.problem import Problem
 
 _SCAN, _LATTICE = (1 << 14) + 1, 769
@@ -175,6 +174,8 @@ def _rounded(problem: Problem, places: Complexes, digits: int) -> Complexes:
 
 def _crossings(side: Side, above: Flags, x: Reals, y: Reals) -> list[Complexes]:
     """Where each curve crosses the lines of the lattice, in order along it."""
+    import contourpy  # Few simulations need it.
+
     rows, columns = (np.flatnonzero(changes) for changes in _changing(above))
     window = tuple(slice(max(at[0] - 1, 0), at[-1] + 2) for at in (rows, columns))
     rough: Any = contourpy.contour_generator(z=above[window].astype(float)).lines(0.5)
@@ -256,28 +257,3 @@ def _array_faces(problem: Problem, values: Reals | None) -> list[Complexes]:
         ends = (face + 1) * unit + place * across
         found += list((low + ends.real * size.real + 1j * ends.imag * size.imag).reshape(-1, 2))
     return found
-
-
-def as_lines(curves: list[Complexes]) -> Any:
-    """An array of Shapely's lines."""
-    if not curves:
-        return np.empty(0, object)
-    owner = np.repeat(np.arange(len(curves)), [len(curve) for curve in curves])
-    return shapely.linestrings(as_pairs(np.concatenate(curves)), indices=owner)
-
-
-def as_pairs(places: Complexes) -> Reals:
-    return np.stack([places.real, places.imag], axis=-1)
-
-
-def places_in(shapes: Any) -> tuple[Complexes, Any]:
-    """The vertices of Shapely's shapes, and the shape that each belongs to."""
-    pairs, owner = shapely.get_coordinates(shapes, return_index=True)
-    return pairs[:, 0] + 1j * pairs[:, 1], owner
-
-
-def chords_of(lines: Any) -> tuple[Complexes, Complexes, Any]:
-    """The start and the end of each chord of Shapely's lines, and the line that it belongs to."""
-    places, owner = places_in(lines)
-    within = owner[1:] == owner[:-1]
-    return places[:-1][within], places[1:][within], owner[1:][within]

@@ -9,23 +9,20 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 
 from solver.arrays import Complexes, Flags, Reals
 from solver.heartbeat import heartbeat
 from solver.model.expression import ZERO, Expr, T, node, variable, walk
 from solver.model.operators import is_contact, is_derivative
 from solver.simulate.problem.contours import (
-    as_lines,
     at_places,
     bounds_of,
-    chords_of,
     jump_curves,
-    places_in,
     slack_of,
     zero_curves,
 )
 from solver.simulate.problem.formulas import depends_on, is_jump, parts_of
+from solver.simulate.problem.geometry import as_lines, chords_of, places_in, shapely
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import kept
 

@@ -1,4 +1,4 @@
-"""Rang and Angermann's linearly implicit method ROS34PW2 (2005, BIT 45), for stiff reactions.
+"""Rang and Angermann's linearly implicit method ROS34PW2 (PETSc's `TSROSWRA34PW2`).
 
     (1 - gamma*step*J)*k_i = f(u + step*sum of alpha_ij*k_j) + step*J*sum of gamma_ij*k_j
 

@@ -129,8 +129,24 @@ def assert_identical(one, other):
         np.testing.assert_array_equal(values, other["fields"][name])
 
 
-def test_threads_change_nothing():
-    assert_identical(simulated(BUSY), simulated(BUSY, threads=2))
+FENCED = typed(
+    {"u": "diffuse(1 + u, u) + v*(1 - u)", "v": "1e6*(u - v)"},
+    dict.fromkeys("uv", "exp(-(x - 9)^2 - (y - 9)^2)"),
+    {
+        "x": [0, 60],
+        "y": [0, 60],
+        "points": 142,
+        "mask": "(x - 12)^2 + (y - 9)^2 < 4",
+        "barriers": [{"along": "x + y - 15", "permeability": "0.5 + t"}],
+    },
+    0.2,
+    tolerance=0.5,
+)
+
+
+@pytest.mark.parametrize("request_", [BUSY, FENCED], ids=["busy", "fenced"])
+def test_threads_change_nothing(request_):
+    assert_identical(simulated(request_), simulated(request_, threads=2))
 
 
 class KilledError(Exception):
@@ -166,8 +182,16 @@ class Interrupted:
     [
         {"model": "sirs-delay", "t_end": 25, "outputs": ["r"]},
         {"model": "nagumo", "domain": {"x": [-20, 20], "points": 1200}, "t_end": 10},
+        {"model": "fisher-kpp", "domain": {"x": [0, 3000], "points": 3000}, "t_end": 100},
+        typed(
+            {"u": "lap(u) + v*(1 - u)", "v": "1e6*(u - v)"},
+            {"u": "x < 3", "v": 0},
+            [0, 20],
+            2,
+            tolerance=0.01,
+        ),
     ],
-    ids=["delay", "stiff"],
+    ids=["delay", "stiff", "idle ends", "implicit, with an edge"],
 )
 def test_resuming_changes_nothing(request_, tmp_path):
     host, deaths = Interrupted(tmp_path), 0

@@ -3,5 +3,5 @@
 Values stay at the centres of cells, which are the nodes. Places are x + iy in units of cells, from
 the lower left corner. docs/rough-ground.md describes the method.
 
-pieces -> volumes -> corners -> fits -> cells -> fluxes, reading
+pieces -> volumes -> corners -> fits -> cells -> fitted_faces -> operators -> stability; reading
 """

@@ -1,8 +1,8 @@
 """Corners at which a diffusing variable has an infinite slope or curvature, and its shape there.
 
 In a wedge of angle alpha between closed sides it goes as r^e*cos(e*theta), with e = n*pi/alpha
-(Grisvard 1985, Elliptic Problems in Nonsmooth Domains). Where wedges of different diffusivity meet,
-e is such that the value and the flux come back to themselves round the corner (Kellogg 1974).
+by separation of variables. Where wedges of different diffusivity meet,
+e is such that the value and the flux come back to themselves round the corner.
 No polynomial is close to these, so the fits nearby are given them as two more terms.
 """
 
@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from solver.arrays import Complexes, Integers, Reals
 from solver.model.expression import Expr
-from solver.simulate.problem.contours import as_pairs, at_places, chords_of, slack_of
+from solver.simulate.problem.contours import at_places, slack_of
 from solver.simulate.problem.edges import Edges
+from solver.simulate.problem.geometry import as_pairs, chords_of, shapely
 from solver.simulate.problem.problem import Problem
 
 TERMS = 2

@@ -1,8 +1,8 @@
 """A polynomial for each node beside an edge, from the nodes on its own side alone.
 
 It passes through the node's own value and fits the others by weighted least squares, with weights
-that fall as a power of the distance, as in Devendran, Graves, Johansen and Ligocki (2017, Commun.
-Appl. Math. Comput. Sci. 12). Its degree is the highest that those nodes determine well.
+that fall as a power of the distance, as in Devendran, Graves, Johansen and Ligocki's
+embedded boundary method. Its degree is the highest that those nodes determine well.
 """
 
 from collections.abc import Callable

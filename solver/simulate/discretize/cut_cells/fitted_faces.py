@@ -6,7 +6,7 @@ With a normal slope g and a value u from each side, at distances l inside,
 
 and the shares go as l/D. That is exact wherever the value and the flux are continuous, and with
 fits of degree 0 it is the harmonic mean between two points. It is the weighted interior penalty
-flux of Ern, Stephansen and Zunino (2009, IMA J. Numer. Anal. 29). A barrier is one more resistance
+flux of Ern, Stephansen and Zunino. A barrier is one more resistance
 in series.
 """
 

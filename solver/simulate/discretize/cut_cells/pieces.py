@@ -3,12 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 
 from solver.arrays import Complexes, Flags, Integers, Reals
 from solver.heartbeat import heartbeat
 from solver.simulate.grid import Grid
-from solver.simulate.problem.contours import as_lines, as_pairs, chords_of, places_in
+from solver.simulate.problem.geometry import as_lines, as_pairs, chords_of, places_in, shapely
 
 ON_LINE = 1e-9
 """In cells. An edge this near a line of the grid is on it, but for round-off."""

@@ -7,7 +7,6 @@ volume is thin just because an edge clips a cell.
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from solver.arrays import Complexes, Flags, Integers
 from solver.simulate.discretize.cut_cells.pieces import (
@@ -19,9 +18,10 @@ from solver.simulate.discretize.cut_cells.pieces import (
 )
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.stencils import REACH
-from solver.simulate.problem.contours import as_pairs, at_places, slack_of
+from solver.simulate.problem.contours import at_places, slack_of
 from solver.simulate.problem.edges import Edges
 from solver.simulate.problem.formulas import HAIR
+from solver.simulate.problem.geometry import as_pairs, shapely
 from solver.simulate.problem.problem import Problem
 
 _AROUND_CORNER = np.ravel(np.arange(-1.5, 2) + 1j * np.arange(-1.5, 2)[:, np.newaxis])

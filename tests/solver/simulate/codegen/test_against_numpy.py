@@ -9,6 +9,7 @@ import pytest
 from solver.model.expression import walk
 from solver.model.operators import OPERATORS
 from solver.simulate.discretize.discretization import Discretization, RunSettings
+from solver.simulate.discretize.edge_terms import edge_term
 from solver.simulate.discretize.evaluator import evaluate_plainly
 from solver.simulate.discretize.stencils import STENCILS
 from solver.simulate.engine.integrator import Integrator
@@ -50,6 +51,7 @@ MOVES = [
     "lap(@) + 0.3*lap(delay(@, 0.4))",
     "lap(@) + lap(window(@^2, 0.9)) - dx(conv(@, gaussian(0.4)))",
     "lap(@) + 0.2*lap(u)",
+    "dx(@)",
 ]
 WALLS = [
     "no-flux",
@@ -82,6 +84,9 @@ def random_request(draw, axes):
         else:
             boundary |= {side: {name: draw.choice(WALLS) for name in names} for side in sides}
     domain = {**dict(zip(axes, ([0, 8], [0, 5]), strict=False)), "mask": draw.choice(MASKS)}
+    if draw.random() < 0.3:
+        permeability = draw.choice(["0", "p*(1 + y)", "0.5 + t"])
+        domain["barriers"] = [{"along": "x - 6.3 - 0.2*y", "permeability": permeability}]
     return typed(
         equations,
         dict.fromkeys(names, "1 + 0.5*cos(x + y)"),
@@ -146,6 +151,10 @@ def test_the_random_cases_cover_every_part():
     for sides in (2, 4):
         rules = [rule for one in systems for rule in one.ghost_rules.values() if len(rule) == sides]
         kinds = {side.kind for rule in rules for side in rule}
-        assert kinds == {"wrap", "mirror", "reflection", "polynomial"}
+        assert kinds == {"wrap", "mirror", "reflection", "polynomial", "extrapolation"}
+    terms = [edge_term(part) for part in parts if part.kind == "edge"]
+    assert {term.kind for term in terms} == {"diffusion", "flux", "slope", "damping"}
+    assert any(term.changing for term in terms)
+    assert any(term.resisted for term in terms)
     assert any(one.plan.contacts and one.layout.open_cells is not None for one in systems)
     assert any(Integrator(one, threads=2).arena.threads == 2 for one in systems[7::8])

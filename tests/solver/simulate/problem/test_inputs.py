@@ -82,6 +82,10 @@ class Limited:
 PLAIN = typed("lap(u)", "1", [0, 10], 1)
 
 
+def fenced(along, permeability):
+    return {"domain": {"x": [0, 10], "barriers": [{"along": along, "permeability": permeability}]}}
+
+
 @pytest.mark.parametrize(
     ("change", "field", "words"),
     [
@@ -98,6 +102,10 @@ PLAIN = typed("lap(u)", "1", [0, 10], 1)
             "'left'",
         ),
         ({"domain": {"x": [0, 1], "boundary": "robin"}}, "domain.boundary", "needs a and b"),
+        (fenced("x - 20", 1), "domain.barriers.0.along", "does not pass through zero"),
+        (fenced("x - t", 1), "domain.barriers.0.along", "change with t"),
+        (fenced("x - 5", "0.5 - t"), "domain.barriers.0.permeability", "negative"),
+        (fenced("x - 5", "u"), "domain.barriers.0.permeability", "the variable u"),
         ({"initial": {"v": "1"}}, "initial", "not a variable"),
         ({"initial": {}}, "initial", "no value for u"),
         ({"initial": {"u": "log(x - 5)"}}, "initial.u", "not a finite number"),

@@ -6,11 +6,25 @@ from numpy import exp, sin
 
 from solver.simulate.steppers.chebyshev import chebyshev
 from solver.simulate.steppers.dormand_prince import DORMAND_PRINCE
+from solver.simulate.steppers.factored import REACHES, factored
 from solver.simulate.steppers.ketcheson import KETCHESON
+from solver.simulate.steppers.rosenbrock import ROSENBROCK
 from tests.simulations import orders, simulated, single_run, typed
 
-METHODS = [DORMAND_PRINCE, KETCHESON, chebyshev(5), chebyshev(12)]
+METHODS = [
+    DORMAND_PRINCE,
+    KETCHESON,
+    chebyshev(5),
+    chebyshev(12),
+    factored(10),
+    factored(20),
+    ROSENBROCK,
+]
 each_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
+
+
+def linear_order(method):
+    return method.order + (method.name == "factored")
 
 
 def errors(request, method, steps, exact, times):
@@ -38,23 +52,54 @@ def test_order_between_steps(method):
 def test_order_with_delay(method):
     request = typed("exp(1)*delay(u, 1)", "1", [0, 1], 4, history={"u": "exp(t)"})
     found = errors(request, method, [1 / 8, 1 / 16], exp, [4])
-    assert orders(found)[0] == pytest.approx(method.order, abs=0.3)
+    assert orders(found)[0] == pytest.approx(linear_order(method), abs=0.3)
 
 
 @each_method
 def test_order_with_a_window(method):
     request = typed("window(u, 1)/(1 - exp(-1))", "1", [0, 1], 4, history={"u": "exp(t)"})
     found = errors(request, method, [1 / 8, 1 / 16], exp, [4])
-    assert orders(found)[0] == pytest.approx(method.order, abs=0.3)
+    assert orders(found)[0] == pytest.approx(linear_order(method), abs=0.3)
 
 
-@pytest.mark.parametrize("method", [*METHODS, chebyshev(100)], ids=lambda method: method.name)
+@pytest.mark.parametrize(
+    "method",
+    [*METHODS[:4], chebyshev(100), *map(factored, REACHES)],
+    ids=lambda method: method.name,
+)
 def test_each_stepper_is_stable_as_far_as_it_claims(method):
     def after_one_step(reach):
         request = typed(f"-{reach}*x*u", "1", [0, 1], 1)
         return abs(single_run(request, (4000,), stepper=(method, 1))[1]).max()
 
     assert after_one_step(method.real_reach) <= 1 < after_one_step(2 * method.real_reach)
+
+
+def test_the_implicit_stepper_is_stable_as_far_as_it_claims_under_diffusion():
+    def after_ten_steps(reach):
+        request = typed(
+            "lap(u)", "cos(pi*x)", {"x": [0.5, 8.5], "boundary": "periodic"}, 10 * reach / 6.5
+        )
+        return abs(single_run(request, (8,), stepper=(ROSENBROCK, reach / 6.5))[1]).max()
+
+    assert after_ten_steps(ROSENBROCK.real_reach) < 1 < after_ten_steps(1.2 * ROSENBROCK.real_reach)
+
+
+def test_the_implicit_stepper_follows_a_slaved_variable_within_long_steps():
+    request, times = (
+        typed({"v": "1e9*(u^2 - v)", "u": "-u"}, {"u": 1, "v": 1}, [0, 1], 1),
+        np.linspace(0.01, 1, 50),
+    )
+    found = errors(request, ROSENBROCK, [1 / 16, 1 / 32], lambda t: exp(-2 * t), list(times))
+    assert orders(found)[0] > 2.7
+
+
+def test_the_implicit_stepper_keeps_zeros():
+    equations = {"u": "lap(u) + v", "v": "1e7*(u - v)"}
+    request = typed(equations, dict.fromkeys("uv", "exp(-x^2)*(x < 20)"), [0, 400], 0.1)
+    (x, _), values = single_run(request, (400,), stepper=(ROSENBROCK, 0.05))
+    assert not values[0][x > 100].any()
+    assert values[0, 0, 0] > 0.5
 
 
 def test_a_jump_in_the_history_is_carried_forward_exactly():
