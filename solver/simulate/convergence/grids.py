@@ -35,9 +35,9 @@ _SCAN = {1: 1 << 14, 2: 1 << 11}
 """Samples along an axis, by dimensions, which sets the narrowest feature that is seen."""
 _SURVEY = 512
 """Lines across a plane, among which those to scan are chosen."""
-_EDGE_ERROR = 1.2e-5
+_EDGE_ERROR = {1: 2e-5, 2: 1.2e-5}
 """A pulled front errs by this, times (cell/decay length)^8, for each e-fold of growth."""
-_CROSSING_ERROR = {1: 0.3, 2: 0.025}
+_CROSSING_ERROR = {1: 0.6, 2: 0.025}
 """A front that crosses edges errs by this, times (cell/decay length)^6. Like the last, it is
 measured on SIR fronts, and only sets where refinement starts. A line can afford to start finer."""
 _STEP_ERROR = 0.01
@@ -124,7 +124,7 @@ class GridSequence:
     def _by_rates(self, axis: int) -> float:
         """Cells that the leading edge of an invasion needs."""
         problem, survey = self.problem, self.survey
-        share = min(1.0, (problem.tolerance / (2 * _EDGE_ERROR * survey.folds)) ** (1 / 8))
+        share = min(1.0, (problem.tolerance / (2 * _EDGE_ERROR[problem.dimensions] * survey.folds)) ** (1 / 8))
         lengths = [
             math.sqrt(transports[axis].most_diffusivity / survey.growth_rate)
             for name, transports in zip(problem.variables, survey.transport, strict=True)

@@ -33,6 +33,7 @@ from solver.simulate.problem.formulas import (
 from solver.simulate.problem.ground import closed_faces, open_cells
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
+from solver.simulate.survey.symbol import under_roots
 from solver.simulate.survey.survey import Survey
 
 _STIFF = {1: 40, 2: 150}
@@ -95,8 +96,10 @@ class Discretization:
         self.layout = _layout(problem, grid, plan.ghosts)
         self.fields, self.tracked, self.limits = problem.fields, problem.tracked, problem.limits
         followed = problem.infected or settings.populations
-        self.follows_edge = [name in followed for name in plan.names]
-        """For each of the plan's names, whether its small values matter."""
+        dying = {part.name for part in under_roots(problem)}
+        self.follows_edge = [(name in followed) * (1 + (name in dying)) for name in plan.names]
+        """For each of the plan's names: 0, or 1 if its small values matter, or 2 if they do but it
+        can run out in a finite time, which no step would reach while its size set the scale."""
         self.time_scales = scales = time_scales(survey, plan, grid, settings.growth_rate)
         step = settings.step_tolerance**0.25 / max(scales.growth_rate, 10 / problem.t_end)
         edges = edge_operators(

@@ -75,7 +75,7 @@ class Arena:
     def use(self, method: Method) -> None:
         self._held["method"] = table = stepper_table(method)
         if method.implicit:
-            self.provide("matrices", self.components**2)
+            self.provide("matrices", self.components * (self.components + 1))
         self.set(**table.fields)
 
     def provide(self, name: str, arrays: int) -> None:

@@ -153,7 +153,7 @@ def depends_on(expr: Expr) -> frozenset[str]:
 def switch_points(pieces: Callable[[Reals], Any], places: Reals) -> Reals:
     """Where a function with few distinct values changes between these rising places, to round-off.
 
-    `pieces` may give several rows of values; a change in any row counts.
+    `pieces` may give several rows of values; each is followed by itself.
     """
 
     def rows(places: Reals) -> Reals:
@@ -161,13 +161,13 @@ def switch_points(pieces: Callable[[Reals], Any], places: Reals) -> Reals:
         return np.broadcast_to(found, (len(found), len(places)))
 
     values = rows(places)
-    (gaps,) = np.nonzero((values[:, 1:] != values[:, :-1]).any(axis=0))
-    low, high, before = places[gaps], places[gaps + 1], values[:, gaps]
+    row, gaps = np.nonzero(values[:, 1:] != values[:, :-1])
+    low, high, before = places[gaps], places[gaps + 1], values[row, gaps]
     for _ in range(_BISECTIONS if len(gaps) else 0):
         middle = (low + high) / 2
-        same = (rows(middle) == before).all(axis=0)
+        same = rows(middle)[row, np.arange(len(row))] == before
         low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return high
+    return np.unique(high)
 
 
 def spent_after(parts: Sequence[Expr]) -> dict[Expr, list[Expr]]:

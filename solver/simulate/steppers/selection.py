@@ -43,6 +43,8 @@ _WORTH_FACTORING = 1.5
 """Of the reach of Ketcheson's method, which is the more accurate and the more robust."""
 _STIFF_REACTIONS = 5
 """Where the spectral radius is this many times that of transport, the reactions are its cause."""
+_EAGERNESS = 8
+"""A long step is then tried this many times sooner."""
 _MOST_IMPLICIT = 12
 """Variables. The matrices of more would take more memory than all the registers do."""
 _STAGE_COUNTS = sorted({round(5 * 1.2**n) for n in range(30)})
@@ -112,7 +114,7 @@ class StepLimits(NamedTuple):
         step = self.accurate_step(method.error_constant, method.error_order)
         work = method.stage_costs[self.scales.values > _IN_CACHE] * method.evaluations
         if method.implicit:  # At each end, an evaluation for each column of J, and its factors.
-            work += 2 * self.scales.components * (2 + self.scales.components / 4)
+            work += 2 + 2 * self.scales.components * (2 + self.scales.components / 4)
         return work / min(step, self.stable_step(method))
 
 
@@ -184,7 +186,8 @@ class StepperSelector:
         if self.method.name == stabilised.NAME or self.method.implicit or step * limits.radius < 1:
             return limits
         state.pinned += 1
-        if state.pinned < state.patience:
+        # Where the reactions are the stiff part, a long implicit step is cheap to try.
+        if state.pinned * (_EAGERNESS if _has_stiff_reactions(limits) else 1) < state.patience:
             return limits
         state.patience, state.hold = 3 * state.patience, 0
         step = limits.accurate_step(stabilised.ERROR_CONSTANT, stabilised.ERROR_ORDER)
@@ -204,6 +207,11 @@ class StepperSelector:
         state.radius = radius
 
 
+def _has_stiff_reactions(limits: StepLimits) -> bool:
+    is_stiff = limits.radius > _STIFF_REACTIONS * limits.scales.transport
+    return is_stiff and limits.scales.components <= _MOST_IMPLICIT
+
+
 def cheapest(limits: StepLimits, present: Method, may_factor: bool) -> Method:
     costs = {method: limits.cost(method) for method in (DORMAND_PRINCE, KETCHESON)}
     # Only the eigenvalues of plain diffusion are known to lie near enough to the axis.
@@ -214,8 +222,7 @@ def cheapest(limits: StepLimits, present: Method, may_factor: bool) -> Method:
         )
         if wanted > _WORTH_FACTORING * KETCHESON.real_reach:
             costs[factored.factored(count)] = limits.cost(factored.factored(count))
-    is_stiff = limits.radius > _STIFF_REACTIONS * limits.scales.transport
-    if is_stiff and limits.scales.components <= _MOST_IMPLICIT:
+    if _has_stiff_reactions(limits):
         costs[ROSENBROCK] = limits.cost(ROSENBROCK)
     accurate = limits.accurate_step(stabilised.ERROR_CONSTANT, stabilised.ERROR_ORDER)
     step = min(accurate, limits.by_drift(1), limits.longest)

@@ -234,7 +234,7 @@ def _starting_state(problem: Problem, part: Expr, t: float) -> Any:
 
 
 @reused
-def _under_roots(problem: Problem) -> frozenset[Expr]:
+def under_roots(problem: Problem) -> frozenset[Expr]:
     """The variables that are raised to a power below one, whose slope at zero is infinite."""
     bases = []
     for part in parts_of(problem.equations):
@@ -263,7 +263,7 @@ def _state(problem: Problem, part: Expr, t: float, age: float) -> Any:
         index = problem.variables.index(part.name)
         past, mesh = problem.history[index] if age else None, survey_grid(problem).mesh
         values = value_at(problem, past or problem.initial[index], *mesh, -age if past else 0.0)
-        if part in _under_roots(problem) and np.ndim(values):
+        if part in under_roots(problem) and np.ndim(values):
             values = np.where(values < 0, values, np.fmax(values, _THIN * np.nanmax(values)))
         return values
     distribution, duration = distribution_of(part), constant(problem, part.args[1])

@@ -1,9 +1,10 @@
 """The linear algebra of a linearly implicit step: a small matrix in each cell."""
 
+import math
 from typing import Any
 
 from solver.simulate.engine.compiled.access import RunState, array_in, register
-from solver.simulate.engine.compiled.jit import compiled, reals
+from solver.simulate.engine.compiled.jit import compiled, integers, reals
 from solver.simulate.engine.compiled.pipeline import evaluate
 from solver.simulate.steppers.contract import REGISTERS
 
@@ -17,27 +18,36 @@ def _entry(run: RunState, row: int, column: int) -> Any:
 
 
 @compiled
+def _respond(run: RunState, at: int, raised: int, rise: float, target: int, t: float) -> None:
+    """The rates with one variable raised. An undershoot is first taken to zero: reactions are flat
+    below that, and J must hold the stiffness that they have just above."""
+    for slot in range(run.components):
+        state = reals(array_in(run, register(run, at), slot))
+        moved, by = reals(array_in(run, register(run, _MOVED), slot)), rise * (slot == raised)
+        floor = 0.0 if integers(run.follows_edge)[slot] else -math.inf
+        for cell in range(run.start, run.stop):
+            moved[cell] = max(state[cell], floor) + by
+    evaluate(run, run.rates, register(run, _MOVED), target, t)
+    run.evaluations += 1
+
+
+@compiled
 def factorize(run: RunState, at: int, t: float) -> None:
     """The LU factors of 1 - gamma*step*J, with the inverse of each pivot, at START or END.
 
     J comes from raising one variable by the same amount everywhere, which derivatives in space do
     not see. No pivot is sought: error control keeps gamma*step*growth far below 1.
     """
-    cells = range(run.start, run.stop)
+    cells, base = range(run.start, run.stop), array_in(run, run.matrices, run.components**2)
+    _respond(run, at, -1, 0.0, base, t)
     for column in range(run.components):
         scale = max(reals(run.scales)[column], reals(run.floors)[column], 1e-250)
         rise = scale * min(max(0.1 * run.tolerance, 1e-12), 1e-7)  # Well within a switch's ramp.
-        for slot in range(run.components):
-            state = reals(array_in(run, register(run, at), slot))
-            moved, by = reals(array_in(run, register(run, _MOVED), slot)), rise * (slot == column)
-            for cell in cells:
-                moved[cell] = state[cell] + by
-        evaluate(run, run.rates, register(run, _MOVED), register(run, _RESPONSE), t)
-        run.evaluations += 1
+        _respond(run, at, column, rise, register(run, _RESPONSE), t)
         gain = run.implicit * run.step / rise
         for row in range(run.components):
             after = reals(array_in(run, register(run, _RESPONSE), row))
-            before = reals(array_in(run, register(run, at + 1), row))
+            before = reals(array_in(run, base, row))
             entry, one = _entry(run, row, column), 1.0 * (row == column)
             for cell in cells:
                 entry[cell] = one - gain * (after[cell] - before[cell])

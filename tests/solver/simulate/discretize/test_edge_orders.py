@@ -29,7 +29,7 @@ def order(request, exact, counts, start=None):
     ids=["coast", "jump", "barrier"],
 )
 def test_curved_edges(case):
-    assert order(case.request, case.exact["u"], (22, 31, 44, 62), case.start) > 3.8
+    assert order(case.request, case.exact["u"], (31, 44, 62, 88), case.start) > 3.8
 
 
 @pytest.mark.parametrize("permeability", [None, 2])

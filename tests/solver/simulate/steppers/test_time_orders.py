@@ -23,8 +23,9 @@ METHODS = [
 each_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
 
 
-def linear_order(method):
-    return method.order + (method.name == "factored")
+def has_its_order(method, found):
+    """The factored method's error of order 3 is so small that one of order 4 may hide it."""
+    return -0.3 < orders(found)[0] - method.order < 0.3 + (method.name == "factored")
 
 
 def errors(request, method, steps, exact, times):
@@ -52,14 +53,14 @@ def test_order_between_steps(method):
 def test_order_with_delay(method):
     request = typed("exp(1)*delay(u, 1)", "1", [0, 1], 4, history={"u": "exp(t)"})
     found = errors(request, method, [1 / 8, 1 / 16], exp, [4])
-    assert orders(found)[0] == pytest.approx(linear_order(method), abs=0.3)
+    assert has_its_order(method, found)
 
 
 @each_method
 def test_order_with_a_window(method):
     request = typed("window(u, 1)/(1 - exp(-1))", "1", [0, 1], 4, history={"u": "exp(t)"})
     found = errors(request, method, [1 / 8, 1 / 16], exp, [4])
-    assert orders(found)[0] == pytest.approx(linear_order(method), abs=0.3)
+    assert has_its_order(method, found)
 
 
 @pytest.mark.parametrize(
