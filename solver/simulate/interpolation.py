@@ -98,11 +98,12 @@ class Reader:
         places: list[Reals],
         mesh: bool,
         leans: tuple[int, ...] = (0, 0),
+        width: int = WIDTH,
     ) -> None:
         """`places` has coordinates for each axis: of a mesh, or else of single points."""
         self._grid, self._places, self._mesh = grid, places, mesh
         self._open, self._leans = open_cells, leans
-        self._wide = self._matrices(WIDTH)
+        self._wide = self._matrices(width)
         if open_cells is not None:
             self._narrow = self._matrices(2)
             closed = (~open_cells).astype(float)

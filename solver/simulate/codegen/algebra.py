@@ -72,18 +72,16 @@ def _measure() -> Code:
 
 
 def _correlate() -> Code:
-    """target[i] = sum over j of weights[j]*line[i + j*step], directly: an FFT's round-off would
+    """target[i] = sum over j of weights[j]*line[i + j], directly: an FFT's round-off would
     seed false epidemics."""
-    code = Code(
-        "correlate", _integers("target", "line", "weights", "taps", "step", "count"), lanes=BLOCK
-    )
+    code = Code("correlate", _integers("target", "line", "weights", "taps", "count"), lanes=BLOCK)
     (cell,) = code.begin_loop("cells", "0")
     first = code.offset(code.pointer("%line"), cell)
     tap, total = code.begin_loop("each_tap", "0", [code.constant(0)])
     weight = code.spread(code.scalar(code.pointer("%weights"), tap))
     total = code.add(
         total,
-        code.multiply(weight, code.load(code.offset(first, code.value(f"mul i64 {tap}, %step")))),
+        code.multiply(weight, code.load(code.offset(first, tap))),
     )
     code.end_loop("each_tap", 1, "%taps", [total])
     code.store(code.offset(code.pointer("%target"), cell), total)

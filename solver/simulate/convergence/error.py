@@ -85,7 +85,9 @@ def _readers(survey: Survey, coarse: Run, fine: Run) -> list[Callable[[Reals], R
     so each side is tried too."""
     centres = [axis.centres for axis in coarse.grid.axes]
     sides = list(product((-1, 1), repeat=len(centres))) if survey.is_kinked else []
-    return [fine.reader(centres, True, lean) for lean in [(0, 0), *sides]]
+    readers = [fine.reader(centres, True, lean) for lean in [(0, 0), *sides]]
+    # The cells of a fine array are too short for even half of the wide formula.
+    return [*readers, fine.reader(centres, True, width=2)] if sides else readers
 
 
 def relative(amounts: Reals, scales: Reals) -> Reals:

@@ -9,6 +9,7 @@ from solver.model.expression import walk
 from solver.model.operators import is_contact, kernel_of
 from solver.model.operators.contact import GaussianMixture
 from solver.simulate.convergence.grids import GridSequence, tightened
+from solver.simulate.discretize.contact import RECURSION_TAPS
 from solver.simulate.discretize.discretization import LONG_LINE, time_scales
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import Plan
@@ -100,6 +101,9 @@ def _taps(survey: Survey, plan: Plan, grid: Grid) -> float:
         reach = kernel.at([1.0]).reach(60) * ell
         if len(grid.axes) == 2 and isinstance(kernel.on_plane, GaussianMixture):
             reach *= 5  # Its terms, of which most are far narrower.
+        if len(grid.axes) == 1 and kernel.at([1.0]).strip < math.inf:
+            total += RECURSION_TAPS
+            continue
         total += sum(2 * min(reach / axis.spacing, 5 * axis.cells) + 30 for axis in grid.axes)
     return total
 

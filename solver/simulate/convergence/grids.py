@@ -124,7 +124,10 @@ class GridSequence:
     def _by_rates(self, axis: int) -> float:
         """Cells that the leading edge of an invasion needs."""
         problem, survey = self.problem, self.survey
-        share = min(1.0, (problem.tolerance / (2 * _EDGE_ERROR[problem.dimensions] * survey.folds)) ** (1 / 8))
+        share = min(
+            1.0,
+            (problem.tolerance / (2 * _EDGE_ERROR[problem.dimensions] * survey.folds)) ** (1 / 8),
+        )
         lengths = [
             math.sqrt(transports[axis].most_diffusivity / survey.growth_rate)
             for name, transports in zip(problem.variables, survey.transport, strict=True)

@@ -21,7 +21,7 @@ from solver.simulate.discretize.discretization import Discretization, RunSetting
 from solver.simulate.engine.integrator import Integrator, Statistics
 from solver.simulate.engine.snapshot import Snapshot
 from solver.simulate.grid import Grid
-from solver.simulate.interpolation import Reader
+from solver.simulate.interpolation import WIDTH, Reader
 from solver.simulate.survey.survey import Survey
 
 
@@ -42,12 +42,12 @@ class Run:
     statistics: Statistics
 
     def reader(
-        self, places: list[Reals], mesh: bool, leans: tuple[int, ...] = (0, 0)
+        self, places: list[Reals], mesh: bool, leans: tuple[int, ...] = (0, 0), width: int = WIDTH
     ) -> Callable[[Reals], Reals]:
         """As `Reader` takes them."""
         if self.cut is None:
-            return Reader(self.grid, self.open_cells, places, mesh, leans)
-        return SidedReader(self.cut, Reader(self.grid, None, places, mesh, leans))
+            return Reader(self.grid, self.open_cells, places, mesh, leans, width)
+        return SidedReader(self.cut, Reader(self.grid, None, places, mesh, leans, width))
 
     def snapshot(self) -> Snapshot:
         arrays = {"ranges": self.ranges, "extremes": self.extremes, "arrival": self.arrival}

@@ -23,6 +23,10 @@ _SPREAD_TOGETHER, _SPREAD_BYTES = 1 << 18, 450
 """Places, and what each takes meanwhile: 120 MB in all."""
 _GAUSS_NODES = 8
 """In each panel: exact for the interpolant's degree, with as much again for the density."""
+RECURSION_TAPS = 100
+"""What a kernel with a geometric tail costs, in multiplications for each cell."""
+_SHORTEST_TAIL = 60
+"""Weights. Fewer are summed faster in vectors than by a recursion."""
 _POINT = 1e-9
 """A kernel this narrow changes a value by its width squared, which is below round-off."""
 
@@ -54,6 +58,8 @@ def _line(kernel: ContactKernel, folds: float) -> Reals:
     if kernel.is_analytic and kernel.extent >= _SMOOTH_ENOUGH:
         weights = kernel.density(np.arange(-int(cut), int(cut) + 1.0))
         return np.asarray(weights / weights.sum())
+    if kernel.strip < math.inf and kernel.scale >= 1:
+        cut = math.ceil(cut)  # Panels are then whole cells, and the tail's weights are geometric.
     places, weights = _rule(cut, min(kernel.scale, 1.0))
     masses = weights * kernel.density(places)
     return _spread(places, masses / masses.sum())
@@ -98,6 +104,19 @@ def _disc(widths: Sequence[float], folds: float) -> list[list[Reals]]:
     left, sizes, right = np.linalg.svd(total / total.sum(), full_matrices=False)
     kept = np.flatnonzero(sizes > sizes[0] * max(1e-15, math.exp(-folds / 3)))
     return [[sizes[n] * left[:, n], right[n]] for n in kept]
+
+
+def geometric_ratio(weights: Reals) -> float:
+    """That of each weight to the one before, beyond the nearest WIDTH, if they are all the same.
+
+    Such a tail is summed by a recursion, at a cost that does not grow with its width. Otherwise,
+    or if it is too short to gain by that, this is 0.
+    """
+    tail = weights[len(weights) // 2 + WIDTH : -WIDTH - 1]
+    if len(tail) < _SHORTEST_TAIL or not (tail > 0).all():
+        return 0.0
+    ratios = tail[1:] / tail[:-1]
+    return float(ratios.mean()) if np.ptp(ratios) < 1e-9 and ratios[0] < 1 - 1e-7 else 0.0
 
 
 def _shortened(weights: Reals, axis: Axis) -> Reals:
@@ -148,6 +167,6 @@ def contact_terms(
             terms = _disc(widths, folds)
         case _:
             raise MissingCaseError(kernel.name, "on the grid of a plane")
-    if not masked:
+    if not masked and not (len(axes) == 1 and geometric_ratio(terms[0][0])):
         terms = [list(map(_shortened, term, axes)) for term in terms]
     return [[np.ascontiguousarray(weights) for weights in term] for term in terms]

@@ -33,8 +33,8 @@ from solver.simulate.problem.formulas import (
 from solver.simulate.problem.ground import closed_faces, open_cells
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
-from solver.simulate.survey.symbol import under_roots
 from solver.simulate.survey.survey import Survey
+from solver.simulate.survey.symbol import under_roots
 
 _STIFF = {1: 40, 2: 150}
 """Of transport's spectral radius times tolerance^(1/4)/rate, a quarter of an accurate step. Beyond

@@ -91,7 +91,7 @@ def _sampled(problem: Problem, part: Expr, ground: Ground) -> Reals:
     if part.kind == "band" and ground.edges:
         found: Any = ground.edges.band.reshape(grid.shape)
     elif part.kind == "share" and ground.edges:
-        found = ground.edges.cut.weights
+        found = ground.edges.cut.weights if part.name == "weight" else ground.edges.cut.areas
     elif part.kind == "conductance":
         found = face_conductance(problem, part.operand, grid, int(part.name))
     elif part.kind == "coordinate":

@@ -8,7 +8,14 @@ import numpy as np
 
 from solver.errors import InputError, LimitError
 from solver.model.expression import Expr, X, Y, parameter, rewrite, substitute, variable
-from solver.model.operators import distribution_of, extents_of, is_contact, is_memory, is_operator
+from solver.model.operators import (
+    distribution_of,
+    extents_of,
+    is_contact,
+    is_memory,
+    is_operator,
+    kernel_of,
+)
 from solver.simulate.discretize.memory import Durations
 from solver.simulate.discretize.plan import Plan, Scheme, plan_for
 from solver.simulate.discretize.regular import RAMP, margin_of, switch_size, switches_in
@@ -27,6 +34,8 @@ _BRIEF_WINDOW = 5e-5
 """Of the run's length. A running total needs steps no longer than its window."""
 _RAMP_WIDTH = 10
 """Of a switch, in step tolerances: wide enough that error control sees a solution resting in it."""
+_SMOOTH_KERNEL = 2.5
+"""In cells. The weights beside an edge swing, and a narrower kernel does not even them out."""
 _WIDEST_KERNEL = 10
 """In lengths of the domain. A wider one is uniform there, and more likely a slip in the units."""
 
@@ -104,7 +113,12 @@ def _terrain(problem: Problem, spacing: float) -> Terrain:
         return Terrain(problem.dimensions, problem.mask is not None, jumps)
     permeabilities = tuple(barrier.permeability for barrier in problem.barriers)
     kernels = filter(is_contact, _parts(problem)) if problem.mask is None else ()
-    wide = frozenset(part for part in kernels if constant(problem, part.args[1]) >= spacing)
+    cells = {part: constant(problem, part.args[1]) / spacing for part in kernels}
+    wide = tuple(
+        (part, "weight" if kernel_of(part).is_analytic and width >= _SMOOTH_KERNEL else "size")
+        for part, width in cells.items()
+        if width >= 0.5
+    )
     averaged, located = jumps - edges.jumps, jumps & edges.jumps
     return Terrain(problem.dimensions, False, averaged, located, permeabilities, wide)
 

@@ -58,8 +58,9 @@ class Terrain:
     located: frozenset[Expr] | None = None
     """Those that jump on located edges. None if there are no such edges of any kind."""
     permeabilities: tuple[Expr, ...] = ()
-    wide_kernels: frozenset[Expr] = frozenset()
-    """Uses of contact kernels that span cells, and so sum over each node's share of the ground."""
+    wide_kernels: tuple[tuple[Expr, str], ...] = ()
+    """Uses of contact kernels that span cells, and so sum over each node's share of the ground: its
+    `weight` in a total if the kernel is smooth on the grid, and otherwise the `size` of its volume."""
 
 
 @lru_cache(maxsize=1024)
@@ -134,9 +135,12 @@ class SpaceLowering:
             return self._diffusion(diffusivity, part.operand, lower, self.axes)
         if is_operator(part) and not (is_memory(part) or is_contact(part)):
             raise MissingCaseError(part.kind, "on a grid")
-        if part in self.terrain.wide_kernels:
+        if share := dict(self.terrain.wide_kernels).get(part):
             return node(
-                part.kind, lower(part.operand) * node("share"), *part.args[1:], name=part.name
+                part.kind,
+                lower(part.operand) * node("share", name=share),
+                *part.args[1:],
+                name=part.name,
             )
         if not part.args:
             return part

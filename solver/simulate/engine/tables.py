@@ -11,6 +11,7 @@ from solver.arrays import Integers, Reals
 from solver.model.expression import ZERO, Expr
 from solver.simulate.codegen.algebra import RUN
 from solver.simulate.codegen.passes import compile_plan, pass_name
+from solver.simulate.discretize.contact import RECURSION_TAPS, geometric_ratio
 from solver.simulate.discretize.cut_cells.operators import EdgeOperator
 from solver.simulate.discretize.discretization import Discretization
 from solver.simulate.discretize.edge_terms import arrays_read
@@ -108,9 +109,10 @@ class Pipelines:
         slots, rows = self._system.plan.slots, []
         for term in self._system.contact_terms(part):
             x, y = term[0], term[-1]
-            rows.append((self._address(x), len(x) // 2, self._address(y), len(y) // 2))
+            ratio = geometric_ratio(x) if len(term) == 1 else 0.0
+            rows.append((self._address(x), len(x) // 2, self._address(y), len(y) // 2, ratio))
             self.longest_radius = max(self.longest_radius, len(x) // 2, len(y) // 2)
-            self.taps += sum(map(len, term))
+            self.taps += RECURSION_TAPS if ratio else sum(map(len, term))
         table = self._address(rows, records.TERM)
         return _operation(Action.CONVOLVE, slots[part], slots[part.operand], table, len(rows))
 

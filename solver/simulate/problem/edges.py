@@ -31,9 +31,9 @@ _FINEST = {1: 2000, 2: 250}
 needs several cells across that region, and a finer one would take minutes."""
 _FINEST_SEED = {1: 200, 2: 25}
 """The same for the start of a variable that diffuses, which a coarse grid can take in by moments."""
-_LONGEST = {1: math.inf, 2: 45}
-"""Of the edges of one source, in sides of the domain: about 20 by 20 districts. Beyond that nearly
-every cell is beside an edge, where it costs some thirty times as much."""
+_LONGEST = {1: 120, 2: 45}
+"""The edges of one source: their number on a line, and their length in sides of a plane, which is
+about 20 by 20 districts. Beyond that nearly every cell is beside one, and costs thirty times more."""
 _FEWEST_CELLS = 2
 """Of a grid that the user fixed, across the narrowest region that is located."""
 _MOST_JUMPS = {1: 2000, 2: 100}
@@ -148,7 +148,9 @@ def _is_too_fine(problem: Problem, jump: Expr) -> bool:
     if jump.kind != "data" or (values := problem.data[jump].steps) is None:
         return False
     if problem.dimensions == 1:
-        return bool(np.count_nonzero(np.diff(values)) > _FINEST[1])
+        return bool(
+            np.count_nonzero(np.diff(values)) > (_FINEST if jump is problem.mask else _LONGEST)[1]
+        )
     sides = sum(np.count_nonzero(np.diff(values, axis=n)) / values.shape[1 - n] for n in (0, 1))
     return bool(sides > _LONGEST[2] * (1 + 3 * (jump is problem.mask)))
 
@@ -196,10 +198,8 @@ def _fits(problem: Problem, source: Source, finest: dict[int, int]) -> bool:
     if problem.points:
         spacings = [length / n for length, n in zip(problem.lengths, problem.points, strict=True)]
         least = _FEWEST_CELLS * min(spacings)
-    length = shapely.length(source.lines).sum()
-    return bool(
-        source.width >= least * (1 - 1e-9) and length <= _LONGEST[problem.dimensions] * side
-    )
+    length = shapely.length(source.lines).sum() / (side if problem.dimensions == 2 else 1)
+    return bool(source.width >= least * (1 - 1e-9) and length <= _LONGEST[problem.dimensions])
 
 
 def _is_near(problem: Problem, lines: Any, others: list[Any]) -> bool:

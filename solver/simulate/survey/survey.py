@@ -134,7 +134,9 @@ class Survey:
         A step errs less than its estimate, by 2.5 times or more. Any run has twenty or so steps that
         count, and after some thousands of e-folds the front has long left.
         """
-        return max(self.problem.tolerance / min(max(self.folds / 2.5, 20), 1000), 10 * TIGHTEST_STEPS)
+        return max(
+            self.problem.tolerance / min(max(self.folds / 2.5, 20), 1000), 10 * TIGHTEST_STEPS
+        )
 
     @cached_property
     def is_kinked(self) -> bool:

@@ -88,6 +88,13 @@ class CutCells:
             found[nodes] = spsolve(self.to_rates(nodes).T.tocsc(), np.ones(len(nodes)))
         return found.reshape(self.grid.shape)
 
+    @property
+    def areas(self) -> Reals:
+        """Of each cell's volume. As weights they are of second order, and never negative."""
+        found = self.volumes.inside.astype(float)
+        found[self.nodes] = self.sizes
+        return found.reshape(self.grid.shape)
+
     @cached_property
     def _outlines(self) -> tuple[Integers, Any, Any]:
         """For the segments round each piece: its node, its start from there, and its course."""

@@ -76,7 +76,10 @@ def update_scales(run: RunState) -> float:
     scales = reals(run.scales)
     largest = 0.0
     for slot in range(run.components):
-        if integers(run.follows_edge)[slot] == 1 and _largest(run, slot, 2) > reals(run.floors)[slot]:
+        if (
+            integers(run.follows_edge)[slot] == 1
+            and _largest(run, slot, 2) > reals(run.floors)[slot]
+        ):
             reals(run.floors)[slot] = 0.0
             scales[slot] = 0.0
         scales[slot] = max(scales[slot], _new_scale(run, slot))

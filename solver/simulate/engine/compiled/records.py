@@ -79,7 +79,8 @@ ROWS = _record("kind slot count starts columns weights nodes scales fluxes spare
 resistance's scales, or its targets. `spare` has two numbers for each row, and the second stay zero
 unless the rows are fluxes."""
 
-TERM = _record("x_weights x_radius y_weights y_radius")
+TERM = _record("x_weights x_radius y_weights y_radius", "ratio")
+"""On a line, `ratio` is that of a geometric tail, or 0."""
 
 LINES = _record("cells bounds wraps count")
 """Unbroken stretches of open cells along one axis: the nth is cells[bounds[n]:bounds[n + 1]]."""

@@ -30,7 +30,7 @@ FUNCTIONS = [
     "log(2 + {}^2) - {}",
     "(2 + sin(x + t))*{} + (x > 3.3)*{}",
 ]
-KERNELS = ["gaussian(0.3)", "gaussian(4)", "exponential(0.5)", "tophat(0.8)"]
+KERNELS = ["gaussian(0.3)", "gaussian(4)", "exponential(0.5)", "exponential(3)", "tophat(0.8)"]
 READINGS = [
     "{}",
     "delay({}, 0.7)",

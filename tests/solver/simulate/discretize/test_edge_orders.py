@@ -105,4 +105,4 @@ def test_drift_alone_leaves_through_an_open_wall_at_a_high_order():
 def test_a_kernel_sums_over_a_jump_at_a_high_order():
     equations = {"u": "conv(v, gaussian(1))", "v": "0"}
     request = typed(equations, {"u": 0, "v": "x < 0.37"}, [-10, 10], 1)
-    assert order(request, lambda t, x, y: (1 - erf((x - 0.37) / 2**0.5)) / 2, (50, 71, 100)) > 4
+    assert order(request, lambda t, x, y: (1 - erf((x - 0.37) / 2**0.5)) / 2, (60, 85, 120)) > 4
