@@ -79,8 +79,8 @@ def lake() -> None:
     new, peer = np.min(times, axis=0)
     misses = abs(np.array(found) - LAKE.values).max(axis=1) / _LAKE_PEAK
     print(
-        f"\nThe lake takes {new:.2f} s, and finite elements {peer:.2f} s: {peer / new:.1f} times as "
-        f"fast, where the goal is 1. The probes miss by {misses[0]:.1g} and by {misses[1]:.1g}."
+        f"\nThe lake takes {new:.2f} s, and finite elements {peer:.2f} s: {peer / new:.1f} times "
+        f"as fast, where the goal is 1. The probes miss by {misses[0]:.1g} and {misses[1]:.1g}."
     )
 
 

@@ -8,7 +8,7 @@ from solver.simulate.codegen.loading import Functions, load_functions
 from solver.simulate.discretize.layout import BLOCK
 
 RUN = 4
-"""Columns of a sparse matrix that are taken together. A fit reads four to nine in each row of cells."""
+"""Columns of a sparse matrix that are taken together. A fit reads four to nine in a row."""
 _SUM_LANES = BLOCK // 2
 """A base and a total this wide fit in AVX2's registers; a whole block of each would spill."""
 

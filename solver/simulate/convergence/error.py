@@ -32,8 +32,8 @@ _RESOLVED = 1e-5
 
 
 _LEAST_ORDERS = {"rough": 1.0, "edged": 2.5, "smooth": 2.0}
-"""What is trusted, however fast the error is seen to fall: a part of this order may lie hidden under
-one that falls faster, as where a seed does not meet the condition on a wall. At located edges the
+"""What is trusted, however fast the error is seen to fall: a part of this order may lie hidden
+under one that falls faster, as where a seed does not meet a wall's condition. At located edges the
 error of the fits, of order 4, hides such parts better, but it varies with how cells are cut."""
 _SHARP = 0.75
 """A corner with a lower exponent leaves a trace of about first order at its nearest node."""

@@ -1,20 +1,22 @@
 """Where refinement starts, and which grids it may use."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from solver.arrays import Reals
-from solver.model.expression import Expr, walk
+from solver.model.expression import ZERO, Expr, node, walk
 from solver.model.operators import is_contact
 from solver.simulate.grid import FEWEST_CELLS, Axis
 from solver.simulate.interpolation import roughness
 from solver.simulate.problem.contours import is_stepped
-from solver.simulate.problem.edges import jumps_in
+from solver.simulate.problem.edges import curves_of, jumps_in
 from solver.simulate.problem.formulas import constant, depends_on, is_rough, value_at
+from solver.simulate.problem.geometry import as_lines, chords_of
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.schedule import Schedule
 from solver.simulate.survey.survey import TIGHTEST_STEPS, Survey
@@ -45,9 +47,11 @@ _STEP_ERROR = 0.01
 _ACROSS = {1: 6, 2: 3}
 """Cells across the narrowest region between jumps: enough for fits of a fair degree."""
 _AT_CONTRAST = 0.91
-"""Times the cell, where a diffusivity varies: its jumps err nearly twice as much as a coast does."""
+"""Times the cell, where a diffusivity varies: its jumps err nearly twice as much as coasts."""
 _MOST_CONTRAST = 4
 """Of decay lengths. A front hardly enters ground where its edge is shorter still."""
+_LARGEST_MULTIPLE = 400
+"""Grids are multiples of what puts coasts on faces. A larger one would leave too few to choose."""
 
 
 def tightened(step_tolerance: float, ratio: float) -> float:
@@ -246,4 +250,19 @@ def _face_multiple(survey: Survey, axis: int) -> int:
         return max((data.cells[axis] for data in arrays if data.steps is not None), default=1)
     if problem.mask in problem.data:
         return problem.data[problem.mask].cells[axis]
-    return 1
+    lower, upper = problem.extent[axis]
+    start, end, _ = chords_of(as_lines(curves_of(problem, node("<", ZERO, problem.mask)) or []))
+    ends = np.array([start, end]).imag if axis else np.array([start, end]).real
+    if problem.dimensions == 2:  # Only straight coasts across this axis can lie on faces.
+        ends = ends[:, ends[0] == ends[1]]
+    return _common_denominator(((ends[0] - lower) / (upper - lower)).tolist())
+
+
+def _common_denominator(shares: Sequence[float]) -> int:
+    multiple = 1
+    for share in shares:
+        nearest = Fraction(share).limit_denominator(_LARGEST_MULTIPLE)
+        multiple = math.lcm(multiple, nearest.denominator)
+        if abs(nearest - share) > 1e-10 or multiple > _LARGEST_MULTIPLE:
+            return 1
+    return multiple

@@ -54,7 +54,7 @@ def _medium(
         return np.broadcast_to(values, (ground.layout.rows, ground.layout.pitch)).ravel()
 
     along = [flat(one) for one in diffusivities[: problem.dimensions]]
-    return Medium(factor and flat(factor), along, partial(_permeability, problem))
+    return Medium(flat(factor) if factor else None, along, partial(_permeability, problem))
 
 
 def _permeability(problem: Problem, index: int, places: Complexes) -> Reals:

@@ -35,7 +35,7 @@ class Layout:
         open_cells: Flags | None = None,
         breaks: Sequence[Flags] = (),
     ) -> None:
-        """`breaks` has, for each axis, the cells that contact does not reach from the one before."""
+        """`breaks` has, for each axis, the cells that a closed barrier lies just before."""
         self._breaks = breaks
         self.grid, self.ghosts, self.open_cells = grid, ghosts, open_cells
         rows, columns = grid.shape
@@ -98,10 +98,9 @@ class Layout:
             order = (
                 np.arange(cells.shape[1]) + begins.argmax(axis=1)[:, np.newaxis]
             ) % cells.shape[1]
-            cells, inside, begins = (
-                np.take_along_axis(a, order, 1) for a in (cells, inside, begins)
-            )
+            cells = np.take_along_axis(cells, order, 1)
+            inside, begins = (np.take_along_axis(flags, order, 1) for flags in (inside, begins))
         begins[:, 0] = True
         bounds = np.append(np.flatnonzero(begins[inside]), inside.sum())
-        wraps = np.broadcast_to(is_loop[:, np.newaxis], inside.shape)[inside & begins]
+        wraps = np.repeat(is_loop, (inside & begins).sum(axis=1))
         return cells[inside], bounds, wraps.astype(np.int64)

@@ -31,10 +31,9 @@ def with_empty_ground(roots: Sequence[Expr]) -> tuple[Expr, ...]:
 
     done: dict[Expr, Expr] = {}
     for part in walk(roots, stop=_is_fixed_jump):  # Those are known by their very nodes.
-        plain = _is_fixed_jump(part) or not part.args
-        done[part] = (
-            part if plain else rule(node(part.kind, *map(done.get, part.args), name=part.name))
-        )  # type: ignore[arg-type]
+        done[part] = part
+        if part.args and not _is_fixed_jump(part):
+            done[part] = rule(node(part.kind, *(done[arg] for arg in part.args), name=part.name))
     return tuple(done[root] for root in roots)
 
 

@@ -60,7 +60,7 @@ class Terrain:
     permeabilities: tuple[Expr, ...] = ()
     wide_kernels: tuple[tuple[Expr, str], ...] = ()
     """Uses of contact kernels that span cells, and so sum over each node's share of the ground: its
-    `weight` in a total if the kernel is smooth on the grid, and otherwise the `size` of its volume."""
+    `weight` in a total if the kernel is smooth on the grid, and otherwise its volume's `size`."""
 
 
 @lru_cache(maxsize=1024)

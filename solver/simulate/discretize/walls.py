@@ -35,7 +35,7 @@ class GhostRule(NamedTuple):
 
     def weights(self, ghosts: int, cells: int) -> Reals:
         if self.kind == "extrapolation":
-            near = lagrange_weights(-1.0 - np.arange(ghosts), _OUTFLOW_WIDTH)
+            near = lagrange_weights(np.arange(-1, -1 - ghosts, -1, float), _OUTFLOW_WIDTH)
             return np.column_stack([near, np.zeros((ghosts, 2))])
         return _ghost_weights(self.a, self.b, ghosts, cells, self.kind == "reflection")
 
@@ -46,7 +46,7 @@ _WRAP, _MIRROR = GhostRule("wrap"), GhostRule("mirror")
 def ghost_rule(
     survey: Survey, plan: Plan, grid: Grid, part: Expr, side: int, blocked: Flags
 ) -> GhostRule:
-    """For a variable, a lagged value of one, or a sum. Nothing may be read across `blocked` cells."""
+    """For a variable, a lagged value of one, or a sum. Nothing is read across `blocked` cells."""
     axis, problem = grid.axes[side // 2], survey.problem
     if axis.periodic or is_sum(part):
         return _WRAP if axis.periodic else _MIRROR

@@ -147,7 +147,7 @@ class Pipelines:
 
 
 def _in_runs(matrix: Any) -> tuple[Integers, Integers, Reals]:
-    """Where each row's runs start, the first column of each run, and its weights. No row is empty."""
+    """Where each row's runs start, and each run's first column and weights. No row is empty."""
     matrix = matrix.tocsr().copy()
     matrix.sum_duplicates()
     counts, columns = np.diff(matrix.indptr), matrix.indices.astype(np.int64)

@@ -24,8 +24,9 @@ _SCAN, _LATTICE = (1 << 14) + 1, 769
 seen. A strip between two curves is seen however thin, since each curve is followed by itself."""
 _MOST_BRANCHES = 64
 """Of one formula. With more it is followed as a whole, which may miss a strip between samples."""
-_MOST_LEVELS = 200
-"""Of a floor on a plane. Finer stripes than that are averaged over cells."""
+MOST_CROSSINGS = 120
+"""Of a line across a plane, on average, by the curves of one formula. Following more would take
+minutes, and no grid could afford them."""
 _BISECTIONS, _MOST_HALVINGS = 40, 12
 """The first take a lattice cell to round-off, and the second bring a chord close to a corner."""
 _PLACE_DIGITS, _CURVE_DIGITS = 13, 11
@@ -71,12 +72,14 @@ def is_stepped(problem: Problem, expr: Expr) -> bool:
     return all(is_step(part) or part.args or not depends_on(part) for part in parts)
 
 
-def zero_curves(problem: Problem, expr: Expr) -> list[Complexes]:
-    """Curves that hold every smooth change of sign, and perhaps more."""
+def zero_curves(problem: Problem, expr: Expr) -> list[Complexes] | None:
+    """Curves that hold every smooth change of sign, and perhaps more. None if they are too long."""
     found = []
     for branch in _branches(expr):
         if not is_stepped(problem, branch):
-            found += _level_curves(problem, branch, whole_numbers=False) or []
+            if (curves := _level_curves(problem, branch, whole_numbers=False)) is None:
+                return None
+            found += curves
     return found
 
 
@@ -130,7 +133,9 @@ def _level_curves(problem: Problem, expr: Expr, whole_numbers: bool) -> list[Com
             lambda at: levels(at_places(problem, expr, at * unit + 0j)),
             np.linspace(*problem.extent[axis], _SCAN),
         )
-        places = _rounded(problem, places + 0j, _PLACE_DIGITS).real
+        if problem.dimensions == 2 and len(places) > MOST_CROSSINGS:
+            return None
+        places = _rounded(problem, places.astype(complex), _PLACE_DIGITS).real
         return [place * unit + across * np.array(ends) for place in places]
     shares = np.linspace(0, 1, _LATTICE)
     shares[1:-1] += 0.2718 / _LATTICE  # So that no round number lies exactly on the lattice.
@@ -138,7 +143,8 @@ def _level_curves(problem: Problem, expr: Expr, whole_numbers: bool) -> list[Com
     values = value_at(problem, expr, x[np.newaxis], y[:, np.newaxis])
     lattice = np.broadcast_to(levels(values), (_LATTICE, _LATTICE))
     least, most = int(lattice.min()), int(lattice.max())
-    if most - least > _MOST_LEVELS:
+    crossings = sum(np.count_nonzero(np.diff(lattice, axis=axis)) for axis in (0, 1))
+    if max(most - least, crossings / _LATTICE) > MOST_CROSSINGS:
         return None
 
     def is_above(level: int, places: Complexes) -> Flags:

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Reals
+from solver.errors import InputError
 from solver.heartbeat import heartbeat
 from solver.model.expression import ZERO, Expr, T, node, variable, walk
 from solver.model.operators import is_contact, is_derivative
 from solver.simulate.problem.contours import (
+    MOST_CROSSINGS,
     at_places,
     bounds_of,
     jump_curves,
@@ -30,10 +32,10 @@ _FINEST = {1: 2000, 2: 250}
 """By dimensions: the side of the domain, in widths of the narrowest region that is located. A grid
 needs several cells across that region, and a finer one would take minutes."""
 _FINEST_SEED = {1: 200, 2: 25}
-"""The same for the start of a variable that diffuses, which a coarse grid can take in by moments."""
+"""The same for the start of a variable that diffuses, which a coarse grid takes in by moments."""
 _LONGEST = {1: 120, 2: 45}
 """The edges of one source: their number on a line, and their length in sides of a plane, which is
-about 20 by 20 districts. Beyond that nearly every cell is beside one, and costs thirty times more."""
+about 20 by 20 districts. Beyond that nearly every cell is beside one, at thirty times the cost."""
 _FEWEST_CELLS = 2
 """Of a grid that the user fixed, across the narrowest region that is located."""
 _MOST_JUMPS = {1: 2000, 2: 100}
@@ -115,7 +117,7 @@ def jumps_in(problem: Problem, expr: Expr) -> frozenset[Expr]:
 def source_of(problem: Problem, quantity: Expr) -> Source | None:
     """None if it does not jump, or too often to follow."""
     jumps = jumps_in(problem, quantity)
-    if not jumps or (curves := _curves(problem, quantity)) is None:
+    if not jumps or (curves := curves_of(problem, quantity)) is None:
         return None
     lines = _where_it_jumps(problem, quantity, curves)
     return Source(jumps, lines, _narrowest(problem, lines))
@@ -124,11 +126,13 @@ def source_of(problem: Problem, quantity: Expr) -> Source | None:
 @kept
 def barrier_lines(problem: Problem, along: Expr) -> Any:
     """Where `along` passes through zero. A jump of its sign, as at a seam, is no barrier."""
-    curves = zero_curves(problem, along)
+    if (curves := zero_curves(problem, along)) is None:
+        message = f"A barrier winds too much: a line across the domain meets it over {MOST_CROSSINGS} times."
+        raise InputError(message, "domain.barriers")
     return _where_it_jumps(problem, node("<", ZERO, along), curves, seams=False)
 
 
-def _curves(problem: Problem, quantity: Expr) -> list[Complexes] | None:
+def curves_of(problem: Problem, quantity: Expr) -> list[Complexes] | None:
     """In the order of the formula, so that the same request always gives the same lines."""
     jumps, found = jumps_in(problem, quantity), []
     if len(jumps) > _MOST_JUMPS[problem.dimensions]:
@@ -152,7 +156,7 @@ def _is_too_fine(problem: Problem, jump: Expr) -> bool:
             np.count_nonzero(np.diff(values)) > (_FINEST if jump is problem.mask else _LONGEST)[1]
         )
     sides = sum(np.count_nonzero(np.diff(values, axis=n)) / values.shape[1 - n] for n in (0, 1))
-    return bool(sides > _LONGEST[2] * (1 + 3 * (jump is problem.mask)))
+    return bool(sides > (MOST_CROSSINGS if jump is problem.mask else _LONGEST[2]))
 
 
 def _coast(problem: Problem) -> Source | None:
@@ -162,10 +166,12 @@ def _coast(problem: Problem) -> Source | None:
     if not problem.barriers and any(map(is_contact, parts_of(problem.equations))):
         return None
     covered = node("<", ZERO, problem.mask)
-    curves = _curves(problem, covered)
-    if curves is None and not problem.barriers:
+    curves = curves_of(problem, covered)
+    if curves is None and problem.barriers:
+        message = "With barriers the coast must be located, and that of this mask is too long."
+        raise InputError(message, "domain.mask")
+    if curves is None:
         return None
-    curves = curves or zero_curves(problem, problem.mask)
     return Source(frozenset(), _where_it_jumps(problem, covered, curves), math.inf)
 
 
@@ -215,7 +221,7 @@ def _noded(lines: Any) -> Any:
 
 def _gates(problem: Problem, lines: Any) -> Any:
     """A barrier's lines again, broken where a permeability jumps, so no segment spans two."""
-    curves = [c for one in problem.barriers for c in _curves(problem, one.permeability) or []]
+    curves = [c for one in problem.barriers for c in curves_of(problem, one.permeability) or []]
     if not (curves and len(lines)):
         return np.empty(0, object)
     barrier = shapely.multilinestrings(lines)

@@ -1,9 +1,10 @@
 """A stabilised method for diffusion on fine grids: a chain of Euler steps of unequal length.
 
 Its step multiplies u' = rate*u by a polynomial R(rate*step) that matches the exponential to fourth
-order and is small along as much of the negative axis as can be, as in Abdulle's ROCK4. Each real root of R is one Euler step, and each of two complex pairs a step of
-two stages, as in Lebedev's methods. Those two are placed to give
-order 3 on any equation. The leading edge, whose errors add up, is linear and gets order 4.
+order and is small along as much of the negative axis as can be, as in Abdulle's ROCK4. Each real
+root of R is one Euler step, and each of two complex pairs a step of two stages, as in Lebedev's
+methods. Those two are placed to give order 3 on any equation. The leading edge, whose errors add
+up, is linear and gets order 4.
 
 For each evaluation it is stable up to four times as far as Ketcheson's method.
 """

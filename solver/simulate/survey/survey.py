@@ -131,8 +131,8 @@ class Survey:
     def step_tolerance(self) -> float:
         """For a first run. A front's error adds up over every e-fold that its edge grows.
 
-        A step errs less than its estimate, by 2.5 times or more. Any run has twenty or so steps that
-        count, and after some thousands of e-folds the front has long left.
+        A step errs less than its estimate, by 2.5 times or more. Any run has twenty or so steps
+        that count, and after some thousands of e-folds the front has long left.
         """
         return max(
             self.problem.tolerance / min(max(self.folds / 2.5, 20), 1000), 10 * TIGHTEST_STEPS

@@ -64,9 +64,7 @@ class CutCells:
         return np.asarray(found.ravel() & self.volumes.inside)
 
     def fits_of(self, nodes: Integers) -> Fits:
-        highest = np.where(
-            np.isin(nodes, self._sprawling), 0, self._ceilings[nodes].astype(np.int64)
-        )
+        highest = np.where(np.isin(nodes, self._sprawling), 0, self._ceilings[nodes])
         return Fits(self.volumes, self.wedges, nodes, highest)
 
     def to_rates(self, nodes: Integers) -> Any:
@@ -116,7 +114,7 @@ class CutCells:
         degree = _RATE_DEGREES[dimensions]
         x, y = powers(degree, dimensions)
         square = np.where((x | y) % 2, 0, 0.5 ** (x + y) / ((x + 1) * (y + 1)))
-        found = np.outer(~volumes.pieces.touched[self.nodes], square)
+        found: Reals = np.outer(1.0 * ~volumes.pieces.touched[self.nodes], square)
         # Green's theorem: x^a*y^b over a piece is x^(a + 1)*y^b/(a + 1)*dy round it.
         nodes, start, course = self._outlines
         for place, weight in zip(*GAUSS, strict=True):
@@ -148,7 +146,9 @@ class CutCells:
         def is_mild(fits: Integers, shares: Reals) -> Flags:
             """With few nodes, two rows could be alike, unless each is led by its own entry."""
             own, others = 1 + shares.sum(axis=(1, 2)), abs(shares).sum(axis=(1, 2))
-            return np.where(self.fits.is_cramped[fits], others < 0.98 * own, others < _MOST_MIXING)
+            return np.asarray(
+                others < np.where(self.fits.is_cramped[fits], 0.98 * own, _MOST_MIXING)
+            )
 
         fitted, _ = least_squares(means - mine, weights, orders, highest, mine, is_mild)
         shares = -(mine @ fitted)[:, 0]

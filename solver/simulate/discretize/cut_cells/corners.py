@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Integers, Reals
+from solver.arrays import Complexes, Flags, Integers, Reals
 from solver.model.expression import Expr
 from solver.simulate.problem.contours import at_places, slack_of
 from solver.simulate.problem.edges import Edges
@@ -119,7 +119,7 @@ def _wedges_at(
                 yield tip, middles[wedge], angles[wedge], *map(list, zip(*terms, strict=True))  # type: ignore[misc]
 
 
-def _fenced(problem: Problem, edges: Edges, places: Complexes, near: float) -> Reals:
+def _fenced(problem: Problem, edges: Edges, places: Complexes, near: float) -> Flags:
     """Whether a barrier runs through each place, and is not wide open beside the others."""
     permeability = np.full(len(places), np.inf)
     for barrier, lines in zip(problem.barriers, edges.barriers, strict=True):
@@ -131,7 +131,7 @@ def _fenced(problem: Problem, edges: Edges, places: Complexes, near: float) -> R
     return np.asarray(permeability < crossable)
 
 
-def _fans(shut: Reals, masked: Reals) -> list[Integers]:
+def _fans(shut: Flags, masked: Flags) -> list[Integers]:
     """The runs of open wedges between closed sides. Wedge n lies after ray n."""
     order = np.roll(np.arange(len(shut)), -int(np.argmax(shut)))
     runs = np.split(order, np.flatnonzero(shut[order])[1:])

@@ -57,7 +57,7 @@ class FittedFaces:
         self.nodes = np.array([segments.left[firsts], segments.right[firsts]])
         self.barrier, self.on_edge = segments.barrier[firsts], segments.on_edge[firsts]
         self.course: Complexes = segments.end - segments.start
-        self.lengths: Reals = abs(self.course)
+        self.lengths: Reals = np.abs(self.course)
         self.normals: Complexes = -1j * self.course / self.lengths
         self._fits = fits.of(self.nodes)
         self._starts = frame.offsets(segments.start, self.nodes[:, self.face])

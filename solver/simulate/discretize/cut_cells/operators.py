@@ -199,7 +199,7 @@ class EdgeOperators:
         return _Fluxes(rows, np.tile(left, count), np.tile(right, count), _stacked(factors))
 
     def _on_walls(self, term: EdgeTerm, scales: dict[int, float]) -> _Fluxes:
-        """Where an edge meets a wall, the flux through that wall is between a node and its ghost."""
+        """Where an edge meets a wall, its flux is that between a node and its ghost."""
         frame, walls = self.cut.frame, self._faces.walls
         outward = np.round(-1j * (walls.end - walls.start) / abs(walls.end - walls.start))
         axis = (outward.real == 0).astype(np.int64)
@@ -279,7 +279,9 @@ class EdgeOperators:
                 block = block + faces.rows(side, own)
             blocks.append(sparse.diags_array(shares[side]) @ block)
         rows = self._on_layout(sparse.vstack(blocks, "csr"))
-        return _Fluxes(rows, *np.tile(faces.nodes, 2), _stacked(self._sides))
+        return _Fluxes(
+            rows, np.tile(faces.nodes[0], 2), np.tile(faces.nodes[1], 2), _stacked(self._sides)
+        )
 
     def _resistances(
         self, term: EdgeTerm, medium: Medium, count: int, factor: Reading

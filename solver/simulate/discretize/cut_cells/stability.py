@@ -37,7 +37,7 @@ def stable_operators(
     volumes: Volumes, wedges: Wedges, layout: Layout, media: list[Medium]
 ) -> EdgeOperators:
     """`media` are the kinds of diffusion that the equations hold."""
-    ceilings = np.full(volumes.frame.size, DEGREES[volumes.frame.dimensions], np.int8)
+    ceilings = np.full(volumes.frame.size, DEGREES[volumes.frame.dimensions])
     for attempt in range(_MOST_ROUNDS + 1):
         operators = EdgeOperators(cut := CutCells(layout.grid, volumes, wedges, ceilings), layout)
         zone = _around(volumes, cut.nodes[cut.fits.is_doubtful], _AROUND)

@@ -75,6 +75,26 @@ def test_a_barrier_that_is_wide_open_changes_nothing():
     assert true_error(result, lambda t, x, y: np.exp(-5 * t) * np.cos(x) * np.cos(2 * y)) < 1e-3
 
 
+@pytest.mark.parametrize(
+    ("equation", "mask"), [("lap(u)", "sin(300*x*y) > 0.9"), ("conv(u, tophat(0.2)) - u", "x > y")]
+)
+def test_a_coast_that_is_not_located_still_conserves(equation, mask):
+    domain = {"x": [0, 2], "y": [0, 2], "points": 30, "mask": mask}
+    totals = simulated(typed(equation, "1 + x", domain, 0.1, tolerance=0.5))["totals"]["u"]
+    assert totals == pytest.approx([totals[0]] * 11, rel=1e-12)
+
+
+def test_a_kernel_gets_grids_whose_faces_hold_a_straight_coast():
+    request = typed(
+        "conv(u, gaussian(0.5)) - u", "cos(pi*x/3.3)", {"x": [0, 10], "mask": "x > 3.3"}, 2
+    )
+    rate = np.exp(-((0.5 * np.pi / 3.3) ** 2) / 2) - 1
+    assert (
+        true_error(simulated(request), lambda t, x: np.exp(rate * t) * np.cos(np.pi * x / 3.3))
+        < 1e-5
+    )
+
+
 def test_a_thin_mask_holds_on_a_plane():
     domain = {"x": [0, 10], "y": [0, 6], "mask": "abs(x - 5 - sin(y)) < 1e-3"}
     request = typed("lap(u) + u*(1 - u)", "x < 2", domain, 20, probes=[{"x": 8, "y": 3}])
