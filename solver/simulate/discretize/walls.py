@@ -35,7 +35,7 @@ class GhostRule(NamedTuple):
 
     def weights(self, ghosts: int, cells: int) -> Reals:
         if self.kind == "extrapolation":
-            near = lagrange_weights(np.arange(-1, -1 - ghosts, -1, float), _OUTFLOW_WIDTH)
+            near = lagrange_weights(np.arange(-1, -1 - ghosts, -1, dtype=float), _OUTFLOW_WIDTH)
             return np.column_stack([near, np.zeros((ghosts, 2))])
         return _ghost_weights(self.a, self.b, ghosts, cells, self.kind == "reflection")
 

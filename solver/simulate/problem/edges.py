@@ -127,7 +127,7 @@ def source_of(problem: Problem, quantity: Expr) -> Source | None:
 def barrier_lines(problem: Problem, along: Expr) -> Any:
     """Where `along` passes through zero. A jump of its sign, as at a seam, is no barrier."""
     if (curves := zero_curves(problem, along)) is None:
-        message = f"A barrier winds too much: a line across the domain meets it over {MOST_CROSSINGS} times."
+        message = f"A barrier winds too much: a straight line meets it over {MOST_CROSSINGS} times."
         raise InputError(message, "domain.barriers")
     return _where_it_jumps(problem, node("<", ZERO, along), curves, seams=False)
 

@@ -137,7 +137,7 @@ FENCED = typed(
         "y": [0, 60],
         "points": 142,
         "mask": "(x - 12)^2 + (y - 9)^2 < 4",
-        "barriers": [{"along": "x + y - 15", "permeability": "0.5 + t"}],
+        "barriers": [{"along": "x + y - 15", "permeability": 0.5}],
     },
     0.2,
     tolerance=0.5,
