@@ -16,7 +16,7 @@ from tests.rough_ground import LAKE
 from tests.workloads import SMALL_SIMULATION
 
 ROUNDS = 3
-_PATIENT = {"analysis_seconds": 120}
+_PATIENT = {"limit_analysis_seconds": 120}
 """The released commit comes near the usual limit."""
 _LAKE_PEAK = 0.299
 """The largest value of v, which errors are relative to."""

@@ -10,10 +10,11 @@ from solver.model.operators import is_contact, kernel_of
 from solver.model.operators.contact import GaussianMixture
 from solver.simulate.convergence.grids import GridSequence, tightened
 from solver.simulate.discretize.contact import RECURSION_TAPS
-from solver.simulate.discretize.discretization import LONG_LINE, time_scales
+from solver.simulate.discretize.discretization import LONG_LINE
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import plan_on
+from solver.simulate.discretize.time_scales import time_scales
 from solver.simulate.grid import Grid
 from solver.simulate.problem.formulas import constant
 from solver.simulate.problem.geometry import shapely

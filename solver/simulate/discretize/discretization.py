@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +21,13 @@ from solver.simulate.discretize.initial_state import on_grid
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import grid_numbers, plan_on
+from solver.simulate.discretize.time_scales import settling_time, time_scales
 from solver.simulate.discretize.walls import ghost_rule
 from solver.simulate.grid import Grid
 from solver.simulate.problem.formulas import (
     at_centres,
     changes_in_time,
     constant,
-    is_rough,
     values_at,
 )
 from solver.simulate.problem.ground import closed_faces, open_cells
@@ -43,8 +43,6 @@ LONG_LINE = 2000
 """Cells. On fewer, looking for idle ones would save little."""
 _EDGE_REACH = 8
 """How much further than the stencils the terms at an edge read."""
-_DRIFT_SYMBOL = 1.74
-"""The largest value that the wide first derivative takes on a wave of unit size, per cell."""
 
 
 @dataclass(frozen=True)
@@ -59,27 +57,6 @@ class RunSettings:
     """Of rare infection, which bounds the step. Unless it is given, it is the survey's."""
     watches: bool = False
     """Whether the extremes between samples are sought."""
-
-
-class TimeScales(NamedTuple):
-    """What bounds the step, as far as is known before a run."""
-
-    t_end: float
-    growth_rate: float
-    drift: float
-    """The largest imaginary part that drift gives the eigenvalues of the Jacobian."""
-    damped_drift: float
-    """speed^2/(2*diffusivity): long steps are stable under drift below the inverse of this."""
-    is_forced: bool
-    """Whether the equations or their walls change with time."""
-    shortest_window: float
-    transport: float
-    """The spectral radius of diffusion and drift alone; infinite if it is not known."""
-    least_radius: float
-    """What the spectral radius is known to reach. Beside edges its estimate settles too soon."""
-    components: int
-    values: int
-    """In one state."""
 
 
 class Discretization:
@@ -120,7 +97,7 @@ class Discretization:
         self.lags = {part: constant(problem, part.operand) for part in plan.lagged}
         self.widths = {part: constant(problem, part.args[1]) for part in plan.contacts}
         self.breakpoints = breakpoints(problem, plan)
-        self.watch_from = _settled(survey, grid) if settings.watches else math.inf
+        self.watch_from = settling_time(survey, grid) if settings.watches else math.inf
         """The time from which extremes are sought."""
         is_local = not (plan.contacts or plan.lagged or self.time_scales.is_forced)
         is_long_line = len(grid.axes) == 1 and grid.cells >= LONG_LINE and not grid.axes[0].periodic
@@ -222,41 +199,3 @@ def _start_names(problem: Problem, plan: Plan) -> list[str]:
     for extra in plan.auxiliaries:
         roots += [extra.operand, extra.turnover, *chain(*plan.scheme.boundary_values)]
     return [part.name for part in walk(roots) if part.kind == "parameter"]
-
-
-def time_scales(
-    survey: Survey, plan: Plan, grid: Grid, growth_rate: float | None = None
-) -> TimeScales:
-    problem, spacings = survey.problem, [axis.spacing for axis in grid.axes]
-    radius = survey.transport_radius(spacings)
-    return TimeScales(
-        problem.t_end,
-        survey.growth_rate if growth_rate is None else growth_rate,
-        *_drift_rates(survey, grid),
-        changes_in_time(problem, (*plan.rates.results, *plan.rates.boundary_values)),
-        min((constant(problem, length) for length in plan.windows), default=math.inf),
-        radius if survey.is_plain_transport else math.inf,
-        radius if survey.edges and survey.has_steady_diffusion else 0.0,
-        len(plan.names),
-        len(plan.names) * grid.cells,
-    )
-
-
-def _settled(survey: Survey, grid: Grid) -> float:
-    """When the ripples that a rough start leaves on the grid have died away."""
-    problem, wait = survey.problem, 0.0
-    for initial, transports in zip(problem.initial, survey.transport, strict=True):
-        for along, axis in zip(transports, grid.axes, strict=True):
-            if (along.spreads or along.carried) and is_rough(problem, initial):
-                wait = max(wait, 2 * axis.spacing**2 / max(along.least_diffusivity, 1e-300))
-    return min(wait, problem.t_end / 100)
-
-
-def _drift_rates(survey: Survey, grid: Grid) -> tuple[float, float]:
-    drift = damped = 0.0
-    for row in survey.transport:
-        if moving := [(one, axis) for one, axis in zip(row, grid.axes, strict=True) if one.drift]:
-            drift = max(drift, sum(_DRIFT_SYMBOL * m.drift / axis.spacing for m, axis in moving))
-            rates = (m.drift**2 / (2 * max(m.least_diffusivity, 1e-200)) for m, _ in moving)
-            damped = max(damped, sum(rates))
-    return drift, damped

@@ -41,7 +41,7 @@ _FEWEST_CELLS = 2
 _MOST_JUMPS = {1: 2000, 2: 100}
 """Comparisons and the like in one source. Following each takes a few hundredths of a second."""
 _NARROW_SHARE = 0.05
-"""Of the edges' length. Regions with less, such as a corner that a wall cuts off, set no grid."""
+"""Of the edges' length. Regions at a wall with less, such as a corner cut off, set no grid."""
 
 
 class Source(NamedTuple):
@@ -279,4 +279,6 @@ def _narrowest(problem: Problem, lines: Any) -> float:
     real = np.flatnonzero(widths > 4 * slack_of(problem))
     real = real[np.argsort(widths[real])]
     enough = np.cumsum(perimeter[real]) >= _NARROW_SHARE * shapely.length(lines).sum()
+    # A small patch must be seen, however long the other edges are: it may be a seed.
+    enough |= ~shapely.intersects(regions[real], walls)
     return float(widths[real[enough.argmax()]])

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from solver.simulate.discretize.discretization import TimeScales
+from solver.simulate.discretize.time_scales import TimeScales
 from solver.simulate.steppers import chebyshev as stabilised
 from solver.simulate.steppers import factored
 from solver.simulate.steppers.contract import SAFETY

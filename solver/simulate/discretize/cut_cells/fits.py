@@ -29,8 +29,8 @@ _MOST_SWING = 25.0
 """Of the value on a face of the node's own cell, over that of the data."""
 CORNER_REACH = 6.0
 """In cells. Further from a corner, a polynomial follows its terms closely enough."""
-_TOGETHER = 2048
-"""Fits or rows that are worked out at once: some ten megabytes."""
+_TOGETHER = 256
+"""Fits or rows that are worked out at once: a few megabytes."""
 
 
 @cache

@@ -10,9 +10,7 @@ from solver.simulate.steppers.contract import END, REGISTERS, START, START_SLOPE
 
 _BLOCK = 32
 """Passes work on whole multiples of this. No stencil or fit reads further."""
-_ROUND_OFF = 1e-14
-"""Of a value: what a step makes of the noise in its slope."""
-_UNNOTICED = 1e-3
+_UNNOTICED = 0.1
 """Of the step tolerance: what an idle cell would change by, at its rate, over the whole run."""
 
 
@@ -39,7 +37,7 @@ def choose_cells(run: RunState) -> None:
 
 @compiled
 def _is_idle(run: RunState, first: int) -> bool:
-    least = max(_UNNOTICED * run.tolerance / run.t_end, _ROUND_OFF / max(run.step, 1e-300))
+    least = _UNNOTICED * run.tolerance / run.t_end
     for slot in range(run.components):
         state = reals(array_in(run, register(run, START), slot))
         slope = reals(array_in(run, register(run, START_SLOPE), slot))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests import rough_ground
-from tests.rough_ground import CASES, judged
+from tests.rough_ground import CASES, judged, outbreak
 from tests.simulations import simulated, true_error, typed
 
 QUICK = [
@@ -93,6 +93,22 @@ def test_a_kernel_gets_grids_whose_faces_hold_a_straight_coast():
         true_error(simulated(request), lambda t, x: np.exp(rate * t) * np.cos(np.pi * x / 3.3))
         < 1e-5
     )
+
+
+def test_a_tiny_seed_beside_a_long_edge_is_not_lost():
+    seeds = "(x < 4) + 1e4*((x - 15.13)^2 + (y - 7.7)^2 < 0.03^2)"
+    result = simulated(typed("lap(u)", seeds, {"x": [0, 20], "y": [0, 12]}, 4, tolerance=0.05))
+    assert result["totals"]["u"][-1] == pytest.approx(48 + 9 * np.pi, rel=1e-4)
+
+
+def test_the_estimate_holds_for_an_array_that_is_too_fine_to_locate():
+    hosts = np.random.default_rng(0).uniform(0.6, 1.5, 128).round(2).tolist()
+    layers = [(1, value, 0.1 * (n < 8)) for n, value in enumerate(hosts)]
+    case = outbreak(np.linspace(0, 32, 129).tolist(), layers, 12, 1e-3)
+    case.request["model"]["equations"]["I"] = "lap(I) + 2*S*I - I"
+    case.request["initial"] = {"S": hosts, "I": "0.1*(x < 2)"}
+    result, error = judged(case)
+    assert error <= result["summary"]["error_estimate"] <= 1e-3
 
 
 def test_a_thin_mask_holds_on_a_plane():
