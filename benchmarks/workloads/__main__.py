@@ -27,11 +27,10 @@ class Answer(NamedTuple):
     result: dict
 
 
-def ask(client: Client, workload: Workload, turn: int) -> Answer:
+def ask(client: Client, workload: Workload) -> Answer:
     request, started = workload.request, time.perf_counter()
-    if "analysis" in workload.route:  # A slightly other range is in no cache.
-        low, high = request["range"]
-        reply = client.post(workload.route, json=request | {"range": [low, high + 1e-3 * turn]})
+    if "analysis" in workload.route:
+        reply = client.post(workload.route, json=request)
         return Answer(time.perf_counter() - started, reply.raise_for_status().json())
     job = client.finish(workload.route, request)
     seconds, is_simulation = time.perf_counter() - started, "t_end" in request
@@ -50,19 +49,27 @@ def _is_met(answer: Answer) -> str:
     ]
 
 
-def compare(name: str, workload: Workload, old: Path) -> None:
-    """Each row has fresh services, so that its peak memory is its own."""
+def _rounds(workload: Workload, old: Path, count: int) -> tuple[list[list[Answer]], str, str]:
+    """On fresh services, so that the peak memory is its own. With that memory, and the estimate."""
     with serving(ROOT, **_PATIENT) as ours, serving(old, **_PATIENT) as theirs:
-        sides = (ours, theirs)
+        sides, estimate = (ours, theirs), ""
         for _, client in sides:
             client.finish("/v1/simulations", SMALL_SIMULATION)
-        rounds = [[ask(client, workload, n) for _, client in sides] for n in range(ROUNDS)]
-        new, before = (min(side, key=lambda one: one.seconds) for side in zip(*rounds, strict=True))
-        memory = " / ".join(f"{peak_megabytes(server):.0f}" for server, _ in sides)
-        estimate = ""
+        rounds = [[ask(client, workload) for _, client in sides] for _ in range(count)]
         if "t_end" in workload.request:
             reply = ours[1].post("/v1/simulations/estimate", json=workload.request)
             estimate = f"{reply.json()['seconds']:.2g}"
+        return rounds, " / ".join(f"{peak_megabytes(server):.0f}" for server, _ in sides), estimate
+
+
+def compare(name: str, workload: Workload, old: Path) -> None:
+    rounds: list[list[Answer]] = []
+    while len(rounds) < ROUNDS:  # A service may remember an analysis, so each is asked only once.
+        more, memory, estimate = _rounds(
+            workload, old, 1 if "analysis" in workload.route else ROUNDS
+        )
+        rounds += more
+    new, before = (min(side, key=lambda one: one.seconds) for side in zip(*rounds, strict=True))
     times = f"{new.seconds:8.2f}{before.seconds:9.2f}{before.seconds / new.seconds:8.1f}"
     met = f"{_is_met(new)} / {_is_met(before)}".strip(" /")
     print(f"{name:34}{times}{workload.goal:6g}{met:>11}{memory:>13}{estimate:>10}", flush=True)
@@ -72,8 +79,8 @@ def lake() -> None:
     times, found = [], []
     with serving(ROOT) as (_, client):
         client.finish("/v1/simulations", SMALL_SIMULATION)
-        for turn in range(ROUNDS):
-            ours, started = ask(client, Workload(1, LAKE.request), turn), time.perf_counter()
+        for _ in range(ROUNDS):
+            ours, started = ask(client, Workload(1, LAKE.request)), time.perf_counter()
             found = [LAKE.at_probes(ours.result), elements_peer.solve()]
             times.append((ours.seconds, time.perf_counter() - started))
     new, peer = np.min(times, axis=0)
