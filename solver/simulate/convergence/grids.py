@@ -175,7 +175,7 @@ class GridSequence:
         """Cells that show every feature of the initial state and the landscape."""
         problem, wanted = self.problem, 0.0
         lines_only = [problem.mask, *(barrier.along for barrier in problem.barriers)]
-        located = self.survey.edges.jumps if self.survey.edges else frozenset()
+        located = self.survey.located_jumps
         for expr in walk(self._sources(), stop=lambda part: "state" not in depends_on(part)):
             needs = depends_on(expr)
             if "state" in needs or "xy"[axis] not in needs or expr in lines_only:
@@ -242,7 +242,7 @@ def _features(lines: Reals) -> float:
 
 def _face_multiple(survey: Survey, axis: int) -> int:
     """The fewest cells whose faces hold the edges that are not located, or 1 if none will do."""
-    problem, located = survey.problem, survey.edges.jumps if survey.edges else frozenset()
+    problem, located = survey.problem, survey.located_jumps
     if problem.mask is None or survey.edges:
         arrays = (
             data for leaf, data in problem.data.items() if leaf not in (*located, problem.mask)

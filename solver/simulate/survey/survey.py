@@ -80,6 +80,11 @@ class Survey:
     def edges(self) -> Edges | None:
         return find_edges(self.problem)
 
+    @property
+    def located_jumps(self) -> frozenset[Expr]:
+        """The jumps that lie on a located edge, so that they cost no accuracy."""
+        return self.edges.jumps if self.edges else frozenset()
+
     @cached_property
     def diffusivities(self) -> list[tuple[Expr, Expr]]:
         """Of each variable along x and y, where they matter at an edge, and otherwise 1."""
@@ -143,7 +148,7 @@ class Survey:
         """Whether the solution keeps a jump or a corner that is not on a located edge."""
         problem = self.problem
         parts = parts_of((*problem.equations, *problem.outputs.values()))
-        located = self.edges.jumps if self.edges else frozenset()
+        located = self.located_jumps
         jumps = any(
             is_jump(problem, p) and depends_on(p) - {"t"} and p not in located for p in parts
         )
@@ -156,7 +161,7 @@ class Survey:
     @cached_property
     def is_rough(self) -> bool:
         """Whether errors may fall only as fast as the cells shrink."""
-        located = self.edges.jumps if self.edges else frozenset()
+        located = self.located_jumps
         starts = (is_rough(self.problem, one, located) for one in self.problem.initial)
         reflected = self.problem.barriers and any(map(is_contact, parts_of(self.problem.equations)))
         return self.is_kinked or any(starts) or bool(reflected)
