@@ -65,6 +65,12 @@ class Lease:
         if self._stop is not None:
             raise self._stop
 
+    def confirm(self) -> None:
+        """Raise `Revoked` if the claim is gone, without waiting for the next renewal."""
+        with suppress(LedgerDownError):
+            if not self._claim.renew(self.progress):
+                raise Revoked
+
     def _keep(self) -> None:
         while not self._done.wait(RENEW_SECONDS):
             now = time.monotonic()
@@ -76,7 +82,8 @@ class Lease:
                 self._stop = OutOfTime(self._run_seconds)
             if now > self._deadline + HARD_LIMIT_GRACE_SECONDS:
                 return
-            with suppress(LedgerDownError):
-                if not self._claim.renew(self.progress):
-                    self._stop = Revoked()
-                    return
+            try:
+                self.confirm()
+            except Revoked as revoked:
+                self._stop = revoked
+                return

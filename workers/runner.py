@@ -97,6 +97,10 @@ class Runner:
             with watched_by(lease.watch), waiting_for_store(patience):
                 attempt.restore()
                 self._keep(_compute(attempt), key)
+        except Exception:
+            # An ended job's files and records are removed at once, from under its attempt.
+            lease.confirm()
+            raise
         finally:
             self._scratch.remove(holder)
         return key
