@@ -3,13 +3,14 @@
 import logging
 import re
 import threading
-import time
 from contextlib import contextmanager
 
 import s3fs
 from moto.moto_server.werkzeug_app import create_backend_app
 from werkzeug import Request, Response
 from werkzeug.serving import make_server
+
+from workers.store.bucket import RETRY_PAUSES
 
 SECRET = "s3-secret-0123456789"
 
@@ -67,15 +68,13 @@ class S3:
         finally:
             self._faults = [other for other in self._faults if other is not entry]
 
-    def outage(self, pattern, seconds):
-        """The first request that matches begins a spell in which all such are refused."""
-        ends = []
+    def outage(self, pattern):
+        """Refuses the first requests that match: one more than the tries that each has anyway.
 
-        def answer():
-            ends.append(time.monotonic() + seconds)
-            return refusal() if time.monotonic() < ends[0] else None
-
-        return self.fault(pattern, answer)
+        They are counted, since a busy machine fits fewer of them into a given time.
+        """
+        refusals = iter([refusal() for _ in range(len(RETRY_PAUSES) + 2)])
+        return self.fault(pattern, lambda: next(refusals, None))
 
     @contextmanager
     def frozen(self, pattern=""):

@@ -12,8 +12,6 @@ from tests.live import Deployment, eventually
 from tests.s3 import S3, SECRET
 from tests.workloads import ENDLESS_SIMULATION, SMALL_SIMULATION, SMALL_SWEEP
 
-OUTAGE = 0.6
-"""Seconds: longer than the tries that each request has anyway."""
 WIDE = {**SMALL_SIMULATION, "domain": {"x": [0, 150], "points": 1000}, "frames": 400, "t_end": 1}
 """Three blocks of the store."""
 
@@ -52,9 +50,9 @@ def wide(parts):
 
 def test_a_sweep_outlasts_an_outage_in_each_write_and_read(s3, client):
     with (
-        s3.outage("PUT .*points.jsonl", OUTAGE) as batches,
-        s3.outage("GET .*points.jsonl", OUTAGE) as gathering,
-        s3.outage("PUT .*result.nc", OUTAGE) as result,
+        s3.outage("PUT .*points.jsonl") as batches,
+        s3.outage("GET .*points.jsonl") as gathering,
+        s3.outage("PUT .*result.nc") as result,
     ):
         job = client.finish("/v1/sweeps", SMALL_SWEEP)
     assert min(map(len, (batches, gathering, result))) > 3
@@ -68,7 +66,7 @@ def test_a_start_from_a_job_gives_503_to_submit_and_is_waited_for_to_run(s3, cli
         assert client.post("/v1/simulations", json=request).status_code == 503
     blocker = client.submit("/v1/simulations", ENDLESS_SIMULATION)
     job = client.submit("/v1/simulations", request)
-    with s3.outage(f"GET .*{front['id']}/", OUTAGE) as reads:
+    with s3.outage(f"GET .*{front['id']}/") as reads:
         client.post(blocker["links"]["cancel"])
         job = client.wait(job)
     assert (job["status"], job["attempts"], len(reads) > 3) == ("succeeded", 1, True)
@@ -87,7 +85,7 @@ def test_a_checkpoint_is_put_off_then_waited_for_and_if_it_is_gone_done_without(
 
     job = client.submit("/v1/simulations", ENDLESS_SIMULATION)
     eventually(lambda: kept(1))
-    with s3.outage("GET .*checkpoint", OUTAGE):
+    with s3.outage("GET .*checkpoint"):
         with s3.fault("PUT .*checkpoint") as refused:
             take_turns()
             eventually(lambda: parts.worker.told(job, "job handed back"))
@@ -115,7 +113,7 @@ def test_a_fault_before_the_first_byte_gives_503(s3, client, wide, part):
 def test_a_download_that_has_begun_waits_for_the_store(s3, client, wide, format):
     link = f"{wide['links']['result']}?format={format}"
     whole = client.get(link).content
-    with s3.outage(f"bytes={2 << 20}-", OUTAGE) as reads:
+    with s3.outage(f"bytes={2 << 20}-") as reads:
         reply = client.get(link)
     # An NPZ file has the time of day in its first members' headers, and again at its end.
     assert (reply.content[100_000:-10_000], len(reads) > 3) == (whole[100_000:-10_000], True)

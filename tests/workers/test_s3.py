@@ -49,9 +49,9 @@ def large(tmp_path_factory):
 
 def test_an_upload_and_a_download_outlast_an_outage(s3, store, large, tmp_path):
     with waiting_for_store(60):
-        with s3.outage("PUT .*partNumber=2", 0.3):
+        with s3.outage("PUT .*partNumber=2"):
             store.put(large[0], "whole/result.nc")
-        with s3.outage("GET", 0.3):
+        with s3.outage("GET"):
             store.get("whole/result.nc", tmp_path / "back")
     assert (tmp_path / "back").read_bytes() == large[0].read_bytes()
     assert not s3.uploads()
@@ -106,7 +106,7 @@ def test_a_fault_at_any_read_is_the_stores_and_spoils_no_number(s3, store, large
             [array[...] for array in (*result.coordinates.values(), *result.fields.values())]
     with (
         waiting_for_store(60),
-        s3.outage(f"bytes={3 << 20}-", 0.3),
+        s3.outage(f"bytes={3 << 20}-"),
         read_result(store, "read/result.nc") as result,
     ):
         np.testing.assert_array_equal(list(result.fields.values()), large[1])
