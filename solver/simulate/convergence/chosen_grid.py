@@ -26,6 +26,9 @@ _LEAST_ORDER, _STENCIL_ORDER = 0.5, 8
 """An observed order is held between these: beyond them it is chance, not convergence."""
 _EDGE_ORDER = 6
 """The fastest that errors at located edges truly fall."""
+_CORNER_ORDER = 2
+"""How they fall at a corner, on the whole. From one grid to the next they vary with how the tip is
+cut, so a lower order that is seen there does not call for a leap to a far finer grid."""
 _SURE = 0.8
 """Of the progress that is left, what the runs that are planned may take. More may be needed."""
 _UNRESOLVED = 0.1
@@ -102,7 +105,8 @@ def _next_ratio(estimate: ErrorEstimate, order: float, grids: GridSequence) -> t
     )
     if estimate.distance > _UNRESOLVED and expected > grids.ratio:
         return min(expected, largest**2, grids.ratio_within(MOST_WORK / work)), expected
-    needed = min(estimate.excess, 1e30) ** (1 / _plausible(order))
+    hoped = max(order, _CORNER_ORDER) if estimate.run.cut and not survey.is_rough else order
+    needed = min(estimate.excess, 1e30) ** (1 / _plausible(hoped))
     needed /= ratio_of(estimate.run, estimate.reference)
     budget = MOST_WORK if order > _HIGH_ORDER else MODEST_WORK
     if work * grids.work_factor(min(max(needed, 1), 1e9) * grids.ratio) > budget:

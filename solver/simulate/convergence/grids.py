@@ -1,22 +1,21 @@
 """Where refinement starts, and which grids it may use."""
 
 import math
-from collections.abc import Callable, Sequence
-from fractions import Fraction
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from solver.arrays import Reals
-from solver.model.expression import ZERO, Expr, node, walk
+from solver.model.expression import Expr, walk
 from solver.model.operators import is_contact
+from solver.simulate.convergence.alignment import face_multiple
 from solver.simulate.grid import FEWEST_CELLS, Axis
 from solver.simulate.interpolation import roughness
 from solver.simulate.problem.contours import is_stepped
-from solver.simulate.problem.edges import curves_of, jumps_in
+from solver.simulate.problem.edges import jumps_in
 from solver.simulate.problem.formulas import constant, depends_on, is_rough, value_at
-from solver.simulate.problem.geometry import as_lines, chords_of
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.schedule import Schedule
 from solver.simulate.survey.survey import TIGHTEST_STEPS, Survey
@@ -46,12 +45,11 @@ _STEP_ERROR = 0.01
 """A step in the initial state errs by this, times (cell/spread at the first check)^4."""
 _ACROSS = {1: 6, 2: 3}
 """Cells across the narrowest region between jumps: enough for fits of a fair degree."""
-_AT_CONTRAST = 0.91
-"""Times the cell, where a diffusivity varies: its jumps err nearly twice as much as coasts."""
+_SLOW_SHARE = 0.8
+"""Where a diffusivity varies, a front errs as if it were least^this*most^(1 - this) throughout.
+Measured on rivers with contrasts of 2 to 10."""
 _MOST_CONTRAST = 4
 """Of decay lengths. A front hardly enters ground where its edge is shorter still."""
-_LARGEST_MULTIPLE = 400
-"""Grids are multiples of what puts coasts on faces. A larger one would leave too few to choose."""
 
 
 def tightened(step_tolerance: float, ratio: float) -> float:
@@ -66,7 +64,6 @@ class GridSequence:
         self.survey, self.problem = survey, survey.problem
         axes = range(self.problem.dimensions)
         self.varying = [not self._is_uniform(axis) for axis in axes]
-        self.multiples = [_face_multiple(survey, axis) for axis in axes]
         is_smooth = not (survey.is_rough or survey.edges) and any(self.varying)
         self.ratio = _SMOOTH_RATIO if is_smooth else RATIO
 
@@ -90,14 +87,29 @@ class GridSequence:
         return self.ratio * max((a / b for a, b, varying in pairs if varying), default=1.0)
 
     def _expected(self, most: float) -> tuple[int, ...]:
-        found = []
-        for axis, (varying, multiple) in enumerate(zip(self.varying, self.multiples, strict=True)):
-            wanted: float = FEWEST_CELLS
-            if varying:
-                by_model = min(max(self._by_rates(axis), self._by_edges(axis)), most, 1e9)
-                wanted = max(_FEWEST_VARYING, by_model, self._by_data[axis])
-            found.append(math.ceil(wanted / multiple) * multiple)
-        return tuple(found)
+        pairs = zip(self._wanted(most), self.multiples, strict=True)
+        return tuple(math.ceil(wanted / multiple) * multiple for wanted, multiple in pairs)
+
+    def _wanted(self, most: float) -> list[float]:
+        return [
+            max(_FEWEST_VARYING, min(by_model, most), by_data) if varying else FEWEST_CELLS
+            for varying, by_model, by_data in zip(
+                self.varying, self._by_model, self._by_data, strict=True
+            )
+        ]
+
+    @cached_property
+    def multiples(self) -> list[int]:
+        """Of the cells along each axis, which puts straight edges on their faces."""
+        cells = self.problem.points or self._wanted(_MOST_BY_RATES[self.problem.dimensions])
+        return [face_multiple(self.survey, axis, count) for axis, count in enumerate(cells)]
+
+    @cached_property
+    def _by_model(self) -> list[float]:
+        return [
+            min(max(self._by_rates(axis), self._by_edges(axis)), 1e9) if varying else 0.0
+            for axis, varying in enumerate(self.varying)
+        ]
 
     def scaled(self, points: tuple[int, ...], ratio: float) -> tuple[int, ...]:
         found = []
@@ -155,8 +167,8 @@ class GridSequence:
                 continue
             least = max(row[axis].least_diffusivity, most / _MOST_CONTRAST**2)
             if survey.growth_rate and (name in problem.infected or not problem.infected):
-                harder = _AT_CONTRAST if least < most else 1.0
-                spacing = min(spacing, harder * share * math.sqrt(least / survey.growth_rate))
+                typical = most * (least / most) ** _SLOW_SHARE
+                spacing = min(spacing, share * math.sqrt(typical / survey.growth_rate))
             if jumps_in(problem, initial):
                 spread = math.sqrt(least * Schedule.of(problem).first_check)
                 spacing = min(spacing, spread * (problem.tolerance / _STEP_ERROR) ** (1 / 4))
@@ -238,31 +250,3 @@ def _features(lines: Reals) -> float:
     gaps = [np.diff(np.flatnonzero(line > 0.05 * span)) for line in steps]
     narrowest = min((gap[gap > 1].min(initial=1 << 30) for gap in gaps), default=1 << 30)
     return float(2 * lines.shape[1] / max(narrowest, 16))
-
-
-def _face_multiple(survey: Survey, axis: int) -> int:
-    """The fewest cells whose faces hold the edges that are not located, or 1 if none will do."""
-    problem, located = survey.problem, survey.located_jumps
-    if problem.mask is None or survey.edges:
-        arrays = (
-            data for leaf, data in problem.data.items() if leaf not in (*located, problem.mask)
-        )
-        return max((data.cells[axis] for data in arrays if data.steps is not None), default=1)
-    if problem.mask in problem.data:
-        return problem.data[problem.mask].cells[axis]
-    lower, upper = problem.extent[axis]
-    start, end, _ = chords_of(as_lines(curves_of(problem, node("<", ZERO, problem.mask)) or []))
-    ends = np.array([start, end]).imag if axis else np.array([start, end]).real
-    if problem.dimensions == 2:  # Only straight coasts across this axis can lie on faces.
-        ends = ends[:, ends[0] == ends[1]]
-    return _common_denominator(((ends[0] - lower) / (upper - lower)).tolist())
-
-
-def _common_denominator(shares: Sequence[float]) -> int:
-    multiple = 1
-    for share in shares:
-        nearest = Fraction(share).limit_denominator(_LARGEST_MULTIPLE)
-        multiple = math.lcm(multiple, nearest.denominator)
-        if abs(nearest - share) > 1e-10 or multiple > _LARGEST_MULTIPLE:
-            return 1
-    return multiple

@@ -36,7 +36,7 @@ from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
 from solver.simulate.survey.symbol import under_roots
 
-_STIFF = {1: 40, 2: 150}
+_STIFF = {1: 40, 2: 1500}
 """Of transport's spectral radius times tolerance^(1/4)/rate, a quarter of an accurate step. Beyond
 this a stabilised stepper is worth having. A plane has more to lose by a finer grid."""
 LONG_LINE = 2000

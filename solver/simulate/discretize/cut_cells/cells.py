@@ -33,8 +33,9 @@ _RATE_DEGREES, _RATE_RADII = {1: 4, 2: 3}, {1: 4.0, 2: 3.2}
 """Of the fit of the rate, by dimensions. One less than that of the values is as close as any."""
 _MOST_MIXING = 3.0
 """The weights that a node's rate gives to other volumes add up to less than this."""
-_FARTHEST = 1.6
-"""In cells along an axis. A polynomial is not trusted over a volume that reaches further."""
+_SPRAWL = ((1.6, 2), (4.0, 0))
+"""A volume that reaches beyond so many cells along an axis has a fit of at most that degree. It is
+one that holds the tip of a wedge, where a constant would err by a hundredth."""
 GAUSS = (1 + np.polynomial.legendre.leggauss(3)[0]) / 2, np.polynomial.legendre.leggauss(3)[1] / 2
 """Places from 0 to 1 and their weights, exact for degree 5."""
 
@@ -44,7 +45,7 @@ class CutCells:
         """`ceilings` has the highest degree for each cell's fit."""
         self.grid, self.volumes, self.wedges, self._ceilings = grid, volumes, wedges, ceilings
         self.frame = frame = volumes.frame
-        self.nodes = np.flatnonzero(self.beside([room == 0 for room in volumes.room]))
+        self.nodes = np.flatnonzero(volumes.beside([room == 0 for room in volumes.room]))
         """Those with a face that no centred formula serves."""
         self.fits = self.fits_of(self.nodes)
         self._functionals = self._moments()
@@ -56,15 +57,11 @@ class CutCells:
         """The volumes that it reads."""
         self.mixed[self.rates.indices] = True
 
-    def beside(self, faces: list[Flags]) -> Flags:
-        """The nodes that have one of these faces."""
-        found = np.zeros(self.grid.shape, bool)
-        for axis, chosen in enumerate(faces):
-            (found.T if axis else found)[...] |= chosen[:, 1:] | chosen[:, :-1]
-        return np.asarray(found.ravel() & self.volumes.inside)
-
     def fits_of(self, nodes: Integers) -> Fits:
-        highest = np.where(np.isin(nodes, self._sprawling), 0, self._ceilings[nodes])
+        highest, (owners, start, _) = self._ceilings[nodes], self._outlines
+        for reach, degree in _SPRAWL:
+            sprawls = np.isin(nodes, owners[np.maximum(abs(start.real), abs(start.imag)) > reach])
+            highest[sprawls] = np.minimum(highest[sprawls], degree)
         return Fits(self.volumes, self.wedges, nodes, highest)
 
     def to_rates(self, nodes: Integers) -> Any:
@@ -102,11 +99,6 @@ class CutCells:
         inner = pieces.inner[pieces.left[owned] - self.frame.size]
         start = pieces.start[owned] - inner + self.frame.offsets(inner, nodes)
         return nodes, start, pieces.end[owned] - pieces.start[owned]
-
-    @cached_property
-    def _sprawling(self) -> Integers:
-        nodes, start, _ = self._outlines
-        return np.unique(nodes[np.maximum(abs(start.real), abs(start.imag)) > _FARTHEST])
 
     def _moments(self) -> Reals:
         """For each of `nodes`, what the sum of its fluxes is if the rate is each monomial."""

@@ -22,10 +22,14 @@ from solver.simulate.problem.problem import Problem
 TERMS = 2
 _LEAST_TURN = 0.25
 """In radians. The chords of a curve turn by less, and so weak a corner changes little."""
-_NEARLY_WHOLE = 0.04
-"""An exponent this near a whole number gives a term that a polynomial already holds."""
+_NEARLY_ONE, _NEARLY_TWO = 0.005, 0.04
+"""An exponent this near gives a term that a polynomial already holds. Near 1 what is left falls
+only as the cell does, and 0.04 would leave an error of a thousandth on usual grids."""
 _EXPONENTS = np.linspace(0.1, 2, 191)
 """Searched for roots. Below 0.1 a wedge is as good as closed, and above 2 the term is smooth."""
+_ACUTE = 1.5
+"""In radians. Within a narrower wedge a polynomial all but holds the second term, and with both the
+fit swings so much that its degree falls. Without it, the error at the tip is about half."""
 _OPEN_GATE = 100
 """Where a barrier's permeability grows by this factor, the barrier ends."""
 
@@ -111,11 +115,12 @@ def _wedges_at(
                 found.append((modes[0][0], wedges, modes))
     served: set[int] = set()
     for _, wedges, modes in sorted(found, key=lambda one: one[0]):
-        modes += [(0.0, np.zeros(len(wedges)))] * TERMS
         for place, wedge in enumerate(wedges):
             if wedge not in served:
                 served.add(wedge)
-                terms = [(exponent, phases[place]) for exponent, phases in modes[:TERMS]]
+                count = TERMS if angles[wedge] > _ACUTE else 1
+                terms = [(exponent, phases[place]) for exponent, phases in modes[:count]]
+                terms += [(0.0, 0.0)] * (TERMS - len(terms))
                 yield tip, middles[wedge], angles[wedge], *map(list, zip(*terms, strict=True))  # type: ignore[misc]
 
 
@@ -148,8 +153,8 @@ def _modes(angles: Reals, diffusivities: Reals, closed: bool) -> list[tuple[floa
         (gaps,) = np.nonzero(misfit[1:] * misfit[:-1] < 0)
         share = misfit[gaps] / (misfit[gaps] - misfit[gaps + 1])
         exponents = _EXPONENTS[gaps] + share * (_EXPONENTS[1] - _EXPONENTS[0])
-    exponents = exponents[abs(exponents - np.rint(exponents)) > _NEARLY_WHOLE]
-    exponents = exponents[exponents < _EXPONENTS[-1]][:TERMS]
+    exponents = exponents[(abs(exponents - 1) > _NEARLY_ONE) & (exponents < 2 - _NEARLY_TWO)]
+    exponents = exponents[:TERMS]
     if not len(exponents):
         return []
     matrices, modes = _transfer(exponents, angles, diffusivities), []

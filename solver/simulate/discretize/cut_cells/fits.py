@@ -29,6 +29,8 @@ _MOST_SWING = 25.0
 """Of the value on a face of the node's own cell, over that of the data."""
 CORNER_REACH = 6.0
 """In cells. Further from a corner, a polynomial follows its terms closely enough."""
+_CORNER_ORDERS = (1.5, 3)
+"""Of a corner's terms. The first is the last to go before a plane, since it outweighs the rest."""
 _TOGETHER = 256
 """Fits or rows that are worked out at once: a few megabytes."""
 
@@ -66,7 +68,7 @@ def window(radius: float, dimensions: int) -> Complexes:
 
 
 def neighbourhoods(volumes: Volumes, nodes: Integers, radius: float) -> tuple[Integers, Flags]:
-    """For each node and step of the window, the cell, and whether a short path leads to it."""
+    """For each rising node and step of the window, the cell, and whether a short path leads to it."""
     frame, reach = volumes.frame, int(radius)
     high = reach * (frame.dimensions - 1)
     square = np.arange(-reach, reach + 1) + 1j * np.arange(-high, high + 1)[:, np.newaxis]
@@ -77,6 +79,11 @@ def neighbourhoods(volumes: Volumes, nodes: Integers, radius: float) -> tuple[In
     ]
     found = np.zeros(cells.shape, bool)
     found[high, reach] = True
+    own, other = volumes.oblique[:, np.isin(volumes.oblique[0], nodes)]
+    step = np.round(frame.offsets(frame.centres(other), own))
+    own, step = own[abs(step) <= reach], step[abs(step) <= reach]
+    at = (step.imag.astype(int) + high, step.real.astype(int) + reach)
+    found[*at, np.searchsorted(nodes, own)] = True
     for _ in range(round(radius * frame.dimensions**0.5)):
         before = found.copy()
         for axis, link in enumerate(links):
@@ -91,14 +98,14 @@ def neighbourhoods(volumes: Volumes, nodes: Integers, radius: float) -> tuple[In
 def least_squares(
     design: Reals,
     weights: Reals,
-    orders: Integers,
+    orders: Integers | Reals,
     highest: Integers,
     uses: Reals,
     accept: Callable[[Integers, Reals], Flags],
 ) -> tuple[Reals, Integers]:
     """For each fit, the matrix from its data to its coefficients, and its degree.
 
-    `design` is indexed [fit, datum, term], and `orders` has the degree from which a term is used.
+    `design` is indexed [fit, datum, term], and terms are dropped from the highest `orders` down.
     `uses` are typical sums of the coefficients, as [fit, use, term]. From the weights that those
     put on the data, `accept` says which fits are sound.
     """
@@ -110,15 +117,15 @@ def least_squares(
     gram = weighted @ weighted.transpose(0, 2, 1)
     found, degrees = np.zeros(weighted.shape), np.zeros(len(gram), np.int64)
     identity = np.eye(len(orders))
-    for degree in range(int(highest.max(initial=0)), 0, -1):
-        (pending,) = np.nonzero((degrees == 0) & (highest >= degree))
-        used = (orders <= degree) & (scales[pending] > 0)
+    for order in np.unique(orders)[::-1]:
+        (pending,) = np.nonzero((degrees == 0) & (highest >= int(order)))
+        used = (orders <= order) & (scales[pending] > 0)
         both = used[:, :, np.newaxis] & used[:, np.newaxis]
         inverse = np.linalg.inv(np.where(both, gram[pending], identity) + 1e-14 * identity) * both
         tried = inverse @ weighted[pending] * scales[pending, :, None] * weights[pending, None]
         sound = abs(inverse).max(axis=(1, 2)) < _MOST_INFLATION
         sound &= accept(pending, uses[pending] @ tried)
-        found[pending[sound]], degrees[pending[sound]] = tried[sound], degree
+        found[pending[sound]], degrees[pending[sound]] = tried[sound], int(order)
     return found, degrees
 
 
@@ -149,8 +156,8 @@ class Fits:
         _, firsts, self._pattern = np.unique(keys, return_index=True, return_inverse=True)
 
         steps = window(RADII[dimensions], dimensions)
-        orders = powers(self._degree, dimensions).sum(axis=0)[1:]
-        orders = np.append(orders, [2] * TERMS * bool(len(wedges.tips))).astype(np.int64)
+        plain = powers(self._degree, dimensions).sum(axis=0)[1:]
+        orders = np.append(plain, _CORNER_ORDERS * bool(len(wedges.tips)))
         self._matrices = np.zeros((len(firsts), 1 + len(orders), len(steps)))
         degrees = np.zeros(len(firsts), np.int64)
         for first in range(0, len(firsts), _TOGETHER):

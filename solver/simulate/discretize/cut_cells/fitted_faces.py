@@ -22,9 +22,13 @@ from solver.simulate.discretize.cut_cells.volumes import Segments
 
 _DEPTH = 0.5
 """l in cells, as between two whole cells."""
-_TIGHTER = 0.3
-"""Times l, across an edge in a stiff run. That doubles the spectral radius, but brings the edge's
-eigenvalues to the real axis, where the stabilised steppers need them."""
+_TIGHT, _TIGHTER = 0.6, 0.3
+"""Times l, across an edge. The first draws the edge's eigenvalues toward the real axis at no cost
+to the step. The second, for a stiff run, doubles the spectral radius, but brings them as near the
+axis as the Chebyshev stepper needs."""
+_LEAN = 0.8
+"""How far l follows each node's true distance from an edge. With `_TIGHT` this cuts the error of a
+front that crosses a jump about threefold, measured over the places of the jump within a cell."""
 _MOST_EXCHANGE = 12.0
 """A volume's faces over its size and l: 8 for a whole cell. A thinner one gets a longer l, so that
 it never shortens the time step."""
@@ -64,10 +68,8 @@ class FittedFaces:
         self._points = self._quadrature()
         middles = self._starts + self.course / 2
         self._middles = np.array([self.mean(m.real) + 1j * self.mean(m.imag) for m in middles])
-        self.depths = self._depths(middles)
+        self.depths = self._depths(middles, _TIGHTER if is_stiff else _TIGHT)
         """l, indexed [side, face]."""
-        if is_stiff:
-            self.depths[:, self.on_edge & (fits.degrees[self._fits] > 1).all(axis=0)] *= _TIGHTER
 
     def mean(self, values: Reals) -> Reals:
         """Over each face, of values on its segments."""
@@ -160,7 +162,7 @@ class FittedFaces:
         shares = (lower + span * GAUSS[0]).ravel()
         return _Points(np.repeat(segment, len(GAUSS[0])), shares, (span * GAUSS[1]).ravel())
 
-    def _depths(self, middles: Complexes) -> Reals:
+    def _depths(self, middles: Complexes, tight: float) -> Reals:
         cut, fits = self.cut, self._fits
         apertures = np.bincount(self.face, self.lengths, fits.shape[1])
         around = np.bincount(fits.ravel(), np.tile(apertures, 2), len(cut.nodes))
@@ -168,4 +170,7 @@ class FittedFaces:
         # A node with no slope is read where it is.
         normal = np.array([self.mean(abs((one / self.normals).real)) for one in middles])
         own = np.maximum(np.maximum(normal, abs(self._middles) - 0.75), _DEPTH / 2)
-        return np.asarray(np.maximum(np.where(cut.fits.degrees[fits] > 0, _DEPTH, own), thin))
+        depths = np.maximum(np.where(cut.fits.degrees[fits] > 0, _DEPTH, own), thin)
+        across = self.on_edge & (cut.fits.degrees[fits] > 1).all(axis=0)
+        lean = 1 + _LEAN * np.clip(normal - normal[::-1], -1, 1)
+        return np.asarray(depths * np.where(across, tight * lean, 1))

@@ -94,7 +94,7 @@ class EdgeOperators:
     @cached_property
     def band(self) -> Flags:
         """The nodes whose derivatives are all taken here, if the factor is the same nearby."""
-        return self.cut.mixed | self.cut.beside([room < REACH for room in self._volumes.room])
+        return self.cut.mixed | self._volumes.beside([room < REACH for room in self._volumes.room])
 
     @cached_property
     def roomy(self) -> list[Flags]:
@@ -138,7 +138,7 @@ class EdgeOperators:
         scales = {axis: self.cut.grid.axes[axis].spacing ** -order for axis in term.axes}
         is_target = self.band if among is None else among
         if term.varying:
-            is_target = self.cut.mixed | self.cut.beside([~faces for faces in self.roomy])
+            is_target = self.cut.mixed | self._volumes.beside([~faces for faces in self.roomy])
         (nodes,) = np.nonzero(is_target)
         parts = [self._centred(term, axis, scale, is_target) for axis, scale in scales.items()]
         if term.kind == "slope":

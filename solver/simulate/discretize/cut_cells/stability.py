@@ -31,6 +31,12 @@ _STIFFEST = 1.2
 _GROWN = 10.0
 """Noise of size 1 that passes this is growing."""
 _MOST_ROUNDS = 12
+_NEARLY_SYMMETRIC: dict[str, Any] = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0.01,
+    "options": {"SymmetricMode": True},
+}
+"""SuperLU then keeps to the diagonal. Free pivoting spoils its ordering, at many times the cost."""
 
 
 def stable_operators(
@@ -72,7 +78,7 @@ def _troubled(volumes: Volumes, nodes: Integers, diffusion: Any) -> Flags:
     modes = [_repeated(lambda values: matrix @ values / _STIFFEST, noise)]
     for shift in _SHIFTS:
         heartbeat()
-        factors = splu((shift * identity - matrix).tocsc(), permc_spec="MMD_AT_PLUS_A")
+        factors = splu((shift * identity - matrix).tocsc(), **_NEARLY_SYMMETRIC)
         modes.append(_repeated(lambda v, f=factors, s=shift: 2 * s * f.solve(v) - v, noise))
     frame, found = volumes.frame, np.zeros(volumes.frame.size, bool)
     for mode in modes:

@@ -73,8 +73,11 @@ class Volumes:
             self.fenced |= touched_by(frame, lines)
         self.owner = self._owners()
         """For each cell that is whole and then each piece, its node or -1; and last, -1 again."""
-        self.linked = [self._linked(axis) for axis in range(frame.dimensions)]
+        pairs = self._adjoining()
+        self.linked = [self._linked(axis, pairs) for axis in range(frame.dimensions)]
         """Whether the nodes on either side of a face lie on one side of every edge."""
+        self.oblique = pairs[:, ~self.beside(self.linked)[pairs[0]]]
+        """Nodes with no such face, as in the tip of a wedge, each with one that it adjoins."""
         self.clear = [self._clear(axis, closed) for axis in range(frame.dimensions)]
         """The same, with the ghosts beyond a wall counted as nodes."""
         self.room = [self._room(axis) for axis in range(frame.dimensions)]
@@ -90,6 +93,13 @@ class Volumes:
         mode = "wrap" if self.frame.wraps[axis] else "edge"
         padded = np.pad(self.lines(values, axis), ((0, 0), (1, 1)), mode)  # type: ignore[call-overload]
         return padded[:, :-1], padded[:, 1:]
+
+    def beside(self, faces: list[Flags]) -> Flags:
+        """The nodes that have one of these faces."""
+        found = np.zeros((self.frame.rows, self.frame.columns), bool)
+        for axis, chosen in enumerate(faces):
+            (found.T if axis else found)[...] |= chosen[:, 1:] | chosen[:, :-1]
+        return np.asarray(found.ravel() & self.inside)
 
     def folded(self, axis: int, faces: Integers) -> Integers:
         """The faces that those beyond the ends stand for."""
@@ -173,16 +183,20 @@ class Volumes:
             self._foreign = waiting & (owner >= 0)
         return owner
 
-    def _linked(self, axis: int) -> Flags:
+    def _adjoining(self) -> Integers:
+        """Pairs of nodes, both ways round, whose cut volumes meet on one side of every edge."""
+        pieces = self.pieces
+        native = ~(pieces.on_edge | self._foreign[pieces.left] | self._foreign[pieces.right])
+        pairs = self.owner[np.array([pieces.left[native], pieces.right[native]])]
+        pairs = pairs[:, (pairs >= 0).all(axis=0)]
+        return np.hstack([pairs, pairs[::-1]])
+
+    def _linked(self, axis: int, pairs: Integers) -> Flags:
         pieces, owner, size = self.pieces, self.owner, self.frame.size
         before, after = self.on_faces(np.arange(size), axis)
         linked = (owner[before] >= 0) & (owner[after] >= 0)
-        native = ~(pieces.on_edge | self._foreign[pieces.left] | self._foreign[pieces.right])
-        one, other = owner[pieces.left[native]], owner[pieces.right[native]]
-        met = (one >= 0) & (other >= 0)
-        pairs = np.concatenate([one[met] * size + other[met], other[met] * size + one[met]])
         cut = pieces.touched[before] | pieces.touched[after]
-        linked[cut] = np.isin(before[cut] * size + after[cut], pairs)
+        linked[cut] = np.isin(before[cut] * size + after[cut], pairs[0] * size + pairs[1])
         return np.asarray(linked & (before != after))
 
     def _clear(self, axis: int, closed: tuple[bool, ...]) -> Flags:
