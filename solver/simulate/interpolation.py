@@ -71,6 +71,15 @@ def _matrix(cells: Integers, weights: Reals, columns: int) -> Any:
     return sparse.csr_array((weights.ravel(), cells.ravel(), starts), (len(cells), columns))
 
 
+def plane_matrix(grid: Grid, x: tuple[Integers, Reals], y: tuple[Integers, Reals]) -> Any:
+    """Reads single places on a plane, from their `neighbours` along each axis."""
+    (columns, along_x), (rows, along_y) = x, y
+    cells = rows[:, :, np.newaxis] * grid.axes[0].cells + columns[:, np.newaxis]
+    weights = along_y[:, :, np.newaxis] * along_x[:, np.newaxis]
+    flat = (len(cells), rows.shape[1] * columns.shape[1])
+    return _matrix(cells.reshape(flat), weights.reshape(flat), grid.cells)
+
+
 def apply_along(matrix: Any, values: Reals, axis: int) -> Reals:
     """Apply a matrix along x (0) or y (1) of arrays indexed [..., y, x]."""
     moved = np.moveaxis(values, -1 - axis, 0)
@@ -133,7 +142,7 @@ class Reader:
         return self._apply(spans, cells.astype(float)) > 0
 
     def _matrices(self, width: int) -> list[Any]:
-        axes = self._grid.axes if width == WIDTH else [_mirrored(axis) for axis in self._grid.axes]
+        axes = self._grid.axes if width == WIDTH else [mirrored(axis) for axis in self._grid.axes]
         leans = self._leans if width == WIDTH else (0, 0)
         found = [
             neighbours(axis, at, width, lean)
@@ -141,11 +150,7 @@ class Reader:
         ]
         if self._mesh or len(axes) == 1:
             return [_matrix(*pair, axis.cells) for pair, axis in zip(found, axes, strict=True)]
-        (columns, along_x), (rows, along_y) = found
-        cells = rows[:, :, np.newaxis] * axes[0].cells + columns[:, np.newaxis]
-        weights = along_y[:, :, np.newaxis] * along_x[:, np.newaxis]
-        flat = (len(cells), -1)
-        return [_matrix(cells.reshape(flat), weights.reshape(flat), self._grid.cells)]
+        return [plane_matrix(self._grid, *found)]
 
     def _apply(self, matrices: list[Any], values: Reals) -> Reals:
         if not self._mesh:
@@ -156,5 +161,5 @@ class Reader:
         return values
 
 
-def _mirrored(axis: Axis) -> Axis:
+def mirrored(axis: Axis) -> Axis:
     return axis if axis.periodic else Axis(axis.lower, axis.upper, axis.cells, ("mirror",) * 2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.arrays import Integers, Reals
 from solver.simulate.convergence.solution import Solution
+from solver.simulate.diagnostics.summit import summit
 from solver.simulate.grid import Axis
 from solver.simulate.interpolation import neighbours
 from solver.simulate.problem.formulas import changes_in_time, depends_on
@@ -84,10 +85,7 @@ def _origin(solution: Solution, level: float) -> tuple[int, int] | None:
     reached = checks[solution.run.ranges[checks, tracked, 1] >= level]
     if not len(reached):
         return None
-    values = solution.read(reached[:1], tracked)[0, 0]
-    highest = np.argwhere(values >= (1 - 1e-6) * np.nanmax(values))
-    row, column = highest[((highest - highest.mean(axis=0)) ** 2).sum(axis=1).argmin()]
-    return int(column), int(row)
+    return summit(solution.read(reached[:1], tracked)[0, 0])
 
 
 def _lines_through(solution: Solution, origin: tuple[int, int]) -> list[Reals]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.arrays import Reals
+from solver.simulate.diagnostics.summit import summit
 from solver.simulate.grid import Axis, Grid
 from solver.simulate.problem.formulas import depends_on, value_at
 from solver.simulate.problem.problem import Problem
@@ -48,8 +49,7 @@ def _sampled(problem: Problem, name: str, span: float) -> tuple[Grid, Reals]:
 
 def _peak(grid: Grid, values: Reals) -> tuple[str, bool]:
     """The middle of the highest ground, and whether that ground reaches the rim."""
-    highest = np.argwhere(values >= (1 - 1e-6) * values.max())[:, ::-1][:, : len(grid.axes)]
-    middle = highest[((highest - highest.mean(axis=0)) ** 2).sum(axis=1).argmin()]
+    middle = np.array(summit(values)[: len(grid.axes)])
     places = (
         f"{n} = {a.centres[at]:.3g}" for n, a, at in zip("xy", grid.axes, middle, strict=False)
     )

@@ -1,16 +1,19 @@
 """Putting an initial state on a grid, so that it keeps its total whatever its edges are."""
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
 from solver.arrays import Complexes, Flags, Reals
 from solver.model.expression import Expr, walk
 from solver.simulate.discretize.cell_averages import cell_means, finely
 from solver.simulate.discretize.cut_cells.pieces import Frame, Pieces
-from solver.simulate.grid import Axis, Grid
-from solver.simulate.interpolation import apply_along, neighbours, reading_matrix
+from solver.simulate.grid import Grid
+from solver.simulate.interpolation import (
+    apply_along,
+    mirrored,
+    neighbours,
+    plane_matrix,
+    reading_matrix,
+)
 from solver.simulate.problem.contours import at_places
 from solver.simulate.problem.edges import find_edges, jumps_in, source_of
 from solver.simulate.problem.formulas import at_centres, is_rough
@@ -55,15 +58,17 @@ def _projected(problem: Problem, expr: Expr, grid: Grid) -> Reals:
     values, fine = finely(problem, expr, grid)
     least, from_pieces = np.nanmin(values), np.zeros(())
     values = values - least
-    axes = [
-        a if a.periodic else Axis(a.lower, a.upper, a.cells, ("mirror",) * 2) for a in grid.axes
-    ]
+    axes = [mirrored(axis) for axis in grid.axes]
     source = source_of(problem, expr) if min(values.shape) > 1 and expr.kind != "data" else None
     if source and len(source.lines):
         pieces = Pieces(Frame.of(grid), source.lines, np.zeros(grid.shape, bool))
         places, areas = _quadrature(pieces)
         masses = areas * (at_places(problem, expr, places) - least)
-        from_pieces = (masses @ _reading(axes, places)).reshape(grid.shape)
+        x, y = (
+            neighbours(axes[0], places.real, _MOMENTS),
+            neighbours(axes[1], places.imag, _MOMENTS),
+        )
+        from_pieces = (masses @ plane_matrix(grid, x, y)).reshape(grid.shape)
         rows, columns = grid.shape
         blocks = values.reshape(rows, -1, columns, values.shape[1] // columns)
         values = (blocks * ~pieces.touched.reshape(rows, 1, columns, 1)).reshape(values.shape)
@@ -80,13 +85,3 @@ def _quadrature(pieces: Pieces) -> tuple[Complexes, Reals]:
     corners = places_in(triangles)[0].reshape(-1, 4)[:, :3]
     places = pieces.frame.on_ground(corners @ _TRIANGLE).ravel()
     return places, np.repeat(shapely.area(triangles) / 3, 3)
-
-
-def _reading(axes: list[Axis], places: Complexes) -> Any:
-    columns, along_x = neighbours(axes[0], places.real, _MOMENTS)
-    rows, along_y = neighbours(axes[1], places.imag, _MOMENTS)
-    cells = rows[:, :, np.newaxis] * axes[0].cells + columns[:, np.newaxis]
-    weights = along_y[:, :, np.newaxis] * along_x[:, np.newaxis]
-    starts = np.arange(0, cells.size + 1, _MOMENTS**2)
-    shape = (len(places), axes[0].cells * axes[1].cells)
-    return sparse.csr_array((weights.ravel(), cells.ravel(), starts), shape)

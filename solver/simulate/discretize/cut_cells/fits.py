@@ -68,7 +68,7 @@ def window(radius: float, dimensions: int) -> Complexes:
 
 
 def neighbourhoods(volumes: Volumes, nodes: Integers, radius: float) -> tuple[Integers, Flags]:
-    """For each rising node and step of the window, the cell, and whether a short path leads to it."""
+    """For rising nodes and each step of the window: the cell, and if a short path leads to it."""
     frame, reach = volumes.frame, int(radius)
     high = reach * (frame.dimensions - 1)
     square = np.arange(-reach, reach + 1) + 1j * np.arange(-high, high + 1)[:, np.newaxis]

@@ -9,9 +9,7 @@ from typing import Any
 from solver.simulate.engine.compiled.access import RunState, lines_at, term_at, wait_for_all
 from solver.simulate.engine.compiled.ghosts import folded
 from solver.simulate.engine.compiled.jit import call, compiled, integers, reals
-
-_NEAR = 8
-"""Weights on each side that come before a geometric tail: the width of the interpolant."""
+from solver.simulate.interpolation import WIDTH
 
 
 @compiled
@@ -61,7 +59,7 @@ def _along(
         for n in range(length):
             line[radius + n] = values[cells[n]]
         _extend(line, radius, length, wraps)
-        near = _NEAR if ratio else radius
+        near = WIDTH if ratio else radius
         skipped = 8 * (radius - near)
         call(
             run.correlate,
@@ -81,9 +79,9 @@ def _add_tails(sums: Any, line: Any, radius: int, length: int, first: float, rat
     """Each side's tail is `ratio` times that of the cell before, plus one more value."""
     behind = ahead = 0.0
     last = length + 2 * radius - 1
-    for n in range(length + radius - _NEAR - 1):
+    for n in range(length + radius - WIDTH - 1):
         behind, ahead = ratio * behind + line[n], ratio * ahead + line[last - n]
-        cell = n - radius + _NEAR + 1
+        cell = n - radius + WIDTH + 1
         if cell >= 0:
             sums[cell] += first * behind
             sums[length - 1 - cell] += first * ahead

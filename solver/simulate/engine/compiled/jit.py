@@ -13,6 +13,7 @@ from llvmlite import ir
 from numba.core import caching, cgutils, compiler, serialize, types
 from numba.extending import intrinsic
 
+from solver.simulate import interpolation
 from solver.simulate.codegen.cache import CodeCache
 from solver.simulate.steppers import contract
 
@@ -47,7 +48,11 @@ class _SealedCache(caching.NullCache):
 
     def __init__(self, name: str) -> None:
         # Constants from other files are frozen into the code, so those files count too.
-        paths = [*sorted(Path(__file__).parent.glob("*.py")), Path(contract.__file__)]
+        others = (contract, interpolation)
+        paths = [
+            *sorted(Path(__file__).parent.glob("*.py")),
+            *(Path(str(one.__file__)) for one in others),
+        ]
         sources = [path.read_bytes() for path in paths]
         self._inputs = (name, sources, numba.__version__, sys.implementation.cache_tag)
 
