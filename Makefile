@@ -10,22 +10,31 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 # The tests start many processes, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help serve test lint bench gallery record pins clean
+# The simulator is compiled once here, rather than by every process that the tests start.
+# The service's tests wait much of the time, so three processes keep two cores busy.
+# In the order of their paths the longest files come first, and none runs alone at the end.
+define RUN_TESTS
+@$(BIN)/python -c "from workers.kinds import warm_up; warm_up()"
+OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile \
+	--no-loadscope-reorder -m "$(MARKS)" $(ARGS)
+endef
+
+.PHONY: help serve test test-slow lint bench gallery record pins clean
 .PRECIOUS: $(VENV)/has-%
 
 help: ## List these targets
-	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 16
 
 serve: $(VENV)/installed ## Start the service on http://127.0.0.1:8000
 	@exec $(BIN)/epiwave serve $(ARGS)
 
-test: $(VENV)/has-test ## Run the tests
-	@# Compiled once here, rather than by every process that the tests start.
-	@$(BIN)/python -c "from workers.kinds import warm_up; warm_up()"
-	@# The service's tests wait much of the time, so three processes keep two cores busy.
-	@# In the order of their paths the slow files come first, and none runs alone at the end.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile \
-		--no-loadscope-reorder $(ARGS)
+test: MARKS = not slow
+test: $(VENV)/has-test ## Run the tests, but for the slow ones
+	$(RUN_TESTS)
+
+test-slow: MARKS = slow
+test-slow: $(VENV)/has-test ## Run the rest: killed workers, many hosts, fuzzing, browser, gallery
+	$(RUN_TESTS)
 
 lint: $(VENV)/has-lint ## Check style, types, imports and the container files
 	$(BIN)/ruff format --check .

@@ -13,6 +13,8 @@ from examples.gallery import EXAMPLES, PICTURES, Gallery
 from tests.live import ROOT, environment
 from tests.pictures import shows_data
 
+pytestmark = pytest.mark.slow
+
 SURFACE = PICTURES["hopf-surface"]["request"]
 FEWER_DELAYS = [4.5, 4.75, 8, 12]
 """Of the surface's 31: the two on either side of its edge, and enough others to draw it."""

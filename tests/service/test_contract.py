@@ -10,6 +10,8 @@ import pytest
 from tests.live import Deployment, environment, eventually
 from tests.workloads import SMALL_SWEEP
 
+pytestmark = pytest.mark.slow
+
 CHECKS = (
     "not_a_server_error",
     "status_code_conformance",

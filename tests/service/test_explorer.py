@@ -13,6 +13,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.live import PATIENCE, environment
 
+pytestmark = pytest.mark.slow
+
 KEY = "a-key-that-is-only-for-this-test"
 
 

@@ -11,6 +11,8 @@ import pytest
 from tests.live import Deployment, eventually
 from tests.workloads import ENDLESS_SIMULATION, LONG_SIMULATION, LONG_SWEEP, SMALL_SIMULATION
 
+pytestmark = pytest.mark.slow
+
 SIMULATIONS = "/v1/simulations"
 
 

@@ -10,6 +10,8 @@ import pytest
 from tests.live import Client, Deployment, eventually, free_port
 from tests.workloads import LONG_SIMULATION, LONG_SWEEP, SMALL_SWEEP
 
+pytestmark = pytest.mark.slow
+
 ANN, BOB = "ann-0123456789abcdef", "bob-0123456789abcdef"
 REDIS_PASSWORD, S3_ID, S3_SECRET = "redis-0123456789", "s3-id-0123456789", "s3-secret-0123456789"
 
