@@ -22,7 +22,7 @@ districts and square islands that cuts the error 3 to 40 times, and makes it fal
 def face_multiple(survey: Survey, axis: int, cells: float) -> int:
     """For grids of about this many cells along the axis; 1 if none will do.
 
-    Edges that are not located need it. Those that are only gain by it, and only on a plane.
+    Edges that are not located need it. Those that are only gain by it.
     """
     problem, edges = survey.problem, survey.edges
     if problem.mask is not None and edges is None:
@@ -33,7 +33,7 @@ def face_multiple(survey: Survey, axis: int, cells: float) -> int:
     located = (*survey.located_jumps, problem.mask)
     arrays = [data for leaf, data in problem.data.items() if leaf not in located]
     needed = max((data.cells[axis] for data in arrays if data.steps is not None), default=1)
-    if needed > 1 or edges is None or problem.dimensions == 1:
+    if needed > 1 or edges is None:
         return needed
     return _holding(problem, edges.lines, axis, min(_WORTH_ROUNDING * cells, _LARGEST_MULTIPLE))
 

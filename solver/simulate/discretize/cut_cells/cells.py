@@ -36,6 +36,8 @@ _MOST_MIXING = 3.0
 _SPRAWL = ((1.6, 2), (4.0, 0))
 """A volume that reaches beyond so many cells along an axis has a fit of at most that degree. It is
 one that holds the tip of a wedge, where a constant would err by a hundredth."""
+_TOGETHER = 512
+"""Nodes whose rates are fitted at once: ten megabytes."""
 GAUSS = (1 + np.polynomial.legendre.leggauss(3)[0]) / 2, np.polynomial.legendre.leggauss(3)[1] / 2
 """Places from 0 to 1 and their weights, exact for degree 5."""
 
@@ -51,7 +53,8 @@ class CutCells:
         self._functionals = self._moments()
         self.sizes: Reals = self._functionals[:, 0]
         """Of their volumes, in cells."""
-        self.rates = self._to_rates()
+        parts = [slice(n, n + _TOGETHER) for n in range(0, len(self.nodes) or 1, _TOGETHER)]
+        self.rates = sparse.vstack([self._to_rates(part) for part in parts], "csr")
         """Q: from the flux into each volume to the rate at each of `nodes`."""
         self.mixed = np.zeros(frame.size, bool)
         """The volumes that it reads."""
@@ -120,10 +123,10 @@ class CutCells:
         found[:, 0] = np.maximum(found[:, 0], 1e-12)  # A node may sit on the tip of its piece.
         return found
 
-    def _to_rates(self) -> Any:
+    def _to_rates(self, part: slice) -> Any:
         dimensions, nodes = self.frame.dimensions, self.nodes
         degree, radius = _RATE_DEGREES[dimensions], _RATE_RADII[dimensions]
-        cells, near = neighbourhoods(self.volumes, nodes, radius)
+        cells, near = neighbourhoods(self.volumes, nodes[part], radius)
         place = np.minimum(self.fits.of(cells), len(nodes) - 1)
         at_node = np.eye(self._functionals.shape[1])[0]
         own = np.where((nodes[place] == cells)[..., None], self._functionals[place], at_node)
@@ -132,14 +135,14 @@ class CutCells:
         means = means.transpose(1, 0, 2)[..., 1:]
         weights = near * distance_weights(steps) * np.minimum(sizes, 1)
         orders = powers(degree, dimensions).sum(axis=0)[1:]
-        highest = np.minimum(degree, self.fits.degrees - 1)
+        highest = np.minimum(degree, self.fits.degrees[part] - 1)
         mine = means[:, :1]
 
         def is_mild(fits: Integers, shares: Reals) -> Flags:
             """With few nodes, two rows could be alike, unless each is led by its own entry."""
             own, others = 1 + shares.sum(axis=(1, 2)), abs(shares).sum(axis=(1, 2))
             return np.asarray(
-                others < np.where(self.fits.is_cramped[fits], 0.98 * own, _MOST_MIXING)
+                others < np.where(self.fits.is_cramped[part][fits], 0.98 * own, _MOST_MIXING)
             )
 
         fitted, _ = least_squares(means - mine, weights, orders, highest, mine, is_mild)
