@@ -1,6 +1,7 @@
 """The numbers of cells whose faces hold a problem's straight edges."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -29,26 +30,28 @@ def face_multiple(survey: Survey, axis: int, cells: float) -> int:
         if problem.mask in problem.data:
             return problem.data[problem.mask].cells[axis]
         coast = as_lines(curves_of(problem, node("<", ZERO, problem.mask)) or [])
-        return _holding(problem, coast, axis, _LARGEST_MULTIPLE)
+        whole = math.lcm(*_denominators(problem, coast, axis))
+        return whole if 0 < whole <= _LARGEST_MULTIPLE else 1
     located = (*survey.located_jumps, problem.mask)
     arrays = [data for leaf, data in problem.data.items() if leaf not in located]
     needed = max((data.cells[axis] for data in arrays if data.steps is not None), default=1)
     if needed > 1 or edges is None:
         return needed
-    return _holding(problem, edges.lines, axis, min(_WORTH_ROUNDING * cells, _LARGEST_MULTIPLE))
+    multiple = 1
+    for denominator in sorted(_denominators(problem, edges.lines, axis)):  # As many as will fit.
+        if 0 < math.lcm(multiple, denominator) <= min(_WORTH_ROUNDING * cells, _LARGEST_MULTIPLE):
+            multiple = math.lcm(multiple, denominator)
+    return multiple
 
 
-def _holding(problem: Problem, lines: Any, axis: int, largest: float) -> int:
-    """The fewest cells whose faces hold those of Shapely's `lines` that lie straight across."""
+def _denominators(problem: Problem, lines: Any, axis: int) -> Iterator[int]:
+    """For each of Shapely's `lines` that lies straight across, the fewest cells that have a face
+    there, or 0 if that would take too many."""
     lower, upper = problem.extent[axis]
     ends = np.array(chords_of(lines)[:2])
     ends = ends.imag if axis else ends.real
     if problem.dimensions == 2:
         ends = ends[:, ends[0] == ends[1]]
-    multiple = 1
     for share in np.unique((ends[0] - lower) / (upper - lower)).tolist():
         nearest = Fraction(share).limit_denominator(_LARGEST_MULTIPLE)
-        multiple = math.lcm(multiple, nearest.denominator)
-        if abs(nearest - share) > 1e-10 or multiple > largest:
-            return 1
-    return multiple
+        yield nearest.denominator if abs(nearest - share) <= 1e-10 else 0
