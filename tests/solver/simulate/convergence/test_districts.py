@@ -70,7 +70,7 @@ def test_the_tips_of_a_triangle_are_right_however_they_are_cut(points):
         ([[1, 2, 1, 2, 1], [2, 1, 2, 1, 2]], {}, [5, 2]),
         (1, {"mask": "(abs(x - 12) < 4)*(y > 12)"}, [3, 4]),
         ("1 + (x > 10.1)*(y > 4)", {}, [1, 4]),
-        ([[1, 2, 1]], {"barriers": [{"along": "x - 10.1", "permeability": 1}]}, [3, 1]),
+        ([[1, 2, 1]] * 2, {"barriers": [{"along": "x - 10.1", "permeability": 1}]}, [3, 1]),
     ],
     ids=["array", "headland", "too many cells along x", "all but the fence"],
 )
