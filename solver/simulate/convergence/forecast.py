@@ -20,7 +20,7 @@ from solver.simulate.problem.formulas import constant
 from solver.simulate.problem.geometry import shapely
 from solver.simulate.problem.schedule import Schedule
 from solver.simulate.steppers.dormand_prince import DORMAND_PRINCE
-from solver.simulate.steppers.selection import StepLimits, cheapest
+from solver.simulate.steppers.selection import StepLimits, cheapest, longest_step
 from solver.simulate.survey.survey import Survey
 
 _PER_EVALUATION, _PER_ARRAY, _PER_STENCIL, _PER_TAP = 600, 0.7, 0.6, 0.12
@@ -47,8 +47,7 @@ def likely_steps(survey: Survey, grid: Grid, step_tolerance: float) -> tuple[flo
         10 / problem.t_end,
         scales.drift / 4,
     )
-    longest = min(problem.t_end / (200 if scales.is_forced else 10), scales.shortest_window)
-    limits = StepLimits(step_tolerance, change, radius, scales, longest)
+    limits = StepLimits(step_tolerance, change, radius, scales, longest_step(scales))
     method = cheapest(limits, DORMAND_PRINCE, may_factor=not survey.edges or _is_contrasted(survey))
     step = min(
         limits.accurate_step(method.error_constant, method.error_order), limits.stable_step(method)
@@ -99,12 +98,12 @@ def _taps(survey: Survey, plan: Plan, grid: Grid) -> float:
     total = 0.0
     for part in filter(is_contact, plan.sums):
         kernel, ell = kernel_of(part), constant(survey.problem, part.args[1])
-        reach = kernel.at([1.0]).reach(60) * ell
-        if len(grid.axes) == 2 and isinstance(kernel.on_plane, GaussianMixture):
-            reach *= 5  # Its terms, of which most are far narrower.
         if len(grid.axes) == 1 and kernel.at([1.0]).strip < math.inf:
             total += RECURSION_TAPS
             continue
+        reach = kernel.at([1.0]).reach(60) * ell
+        if len(grid.axes) == 2 and isinstance(kernel.on_plane, GaussianMixture):
+            reach *= 5  # Its terms, of which most are far narrower.
         total += sum(2 * min(reach / axis.spacing, 5 * axis.cells) + 30 for axis in grid.axes)
     return total
 

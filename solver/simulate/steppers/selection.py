@@ -118,6 +118,11 @@ class StepLimits(NamedTuple):
         return work / min(step, self.stable_step(method))
 
 
+def longest_step(scales: TimeScales, share: float = 1) -> float:
+    """Long steps through a quiet spell could pass over a short season."""
+    return min(scales.t_end / (200 if scales.is_forced else 10) * share, scales.shortest_window)
+
+
 class StepperSelector:
     def __init__(self, scales: TimeScales, tolerance: float) -> None:
         self.scales, self.tolerance = scales, tolerance
@@ -125,12 +130,8 @@ class StepperSelector:
         self._growth_step: float = (
             _FOLDS_PER_STEP * tolerance**0.2 / max(scales.growth_rate, 1e-300)
         )
-        # Long steps through a quiet spell could pass over a short season. The bound shrinks with
-        # the tolerance, so that two runs that it holds back still differ.
-        share = min(1, (tolerance / 1e-3) ** 0.1)
-        self._longest = min(
-            scales.t_end / (200 if scales.is_forced else 10) * share, scales.shortest_window
-        )
+        # The bound shrinks with the tolerance, so that two runs that it holds back still differ.
+        self._longest = longest_step(scales, share=min(1, (tolerance / 1e-3) ** 0.1))
 
     def review(self, progress: Progress, probe: Probe) -> dict[str, float]:
         """Chooses `method`, and gives the fields of the run that set its next steps."""
