@@ -38,7 +38,7 @@ from solver.simulate.survey.symbol import under_roots
 
 _STIFF = {1: 40, 2: 1500}
 """Of transport's spectral radius times tolerance^(1/4)/rate, a quarter of an accurate step. Beyond
-this a stabilised stepper is worth having. A plane has more to lose by a finer grid."""
+this the Chebyshev stepper is worth a stiffer edge. On a plane it must beat the factored one."""
 LONG_LINE = 2000
 """Cells. On fewer, looking for idle ones would save little."""
 _EDGE_REACH = 8

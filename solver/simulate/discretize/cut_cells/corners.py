@@ -3,7 +3,7 @@
 In a wedge of angle alpha between closed sides it goes as r^e*cos(e*theta), with e = n*pi/alpha
 by separation of variables. Where wedges of different diffusivity meet,
 e is such that the value and the flux come back to themselves round the corner.
-No polynomial is close to these, so the fits nearby are given them as two more terms.
+No polynomial is close to these, so the fits nearby are given them as up to two more terms.
 """
 
 import math
@@ -29,7 +29,7 @@ _EXPONENTS = np.linspace(0.1, 2, 191)
 """Searched for roots. Below 0.1 a wedge is as good as closed, and above 2 the term is smooth."""
 _ACUTE = 1.5
 """In radians. Within a narrower wedge a polynomial all but holds the second term, and with both the
-fit swings so much that its degree falls. Without it, the error at the tip is about half."""
+fit swings so much that its degree falls. Leaving it out about halves the error at the tip."""
 _OPEN_GATE = 100
 """Where a barrier's permeability grows by this factor, the barrier ends."""
 

@@ -23,9 +23,9 @@ from solver.simulate.discretize.cut_cells.volumes import Segments
 _DEPTH = 0.5
 """l in cells, as between two whole cells."""
 _TIGHT, _TIGHTER = 0.6, 0.3
-"""Times l, across an edge. The first draws the edge's eigenvalues toward the real axis at no cost
-to the step. The second, for a stiff run, doubles the spectral radius, but brings them as near the
-axis as the Chebyshev stepper needs."""
+"""Times l, across an edge. The first draws the edge's eigenvalues toward the real axis at little
+cost to the step. The second, for a stiff run, doubles the spectral radius, but brings them as near
+the axis as the Chebyshev stepper needs."""
 _LEAN = 0.8
 """How far l follows each node's true distance from an edge. With `_TIGHT` this cuts the error of a
 front that crosses a jump about threefold, measured over the places of the jump within a cell."""
