@@ -26,9 +26,7 @@ def bind_parameters(model: Model, values: Parameters) -> dict[str, float]:
         if not math.isfinite(value):
             raise _refusal(expr, bound, f"{to_text(expr)} is not a finite number")
     for expr, extent in extents:
-        value = found[expr]
-        if value < 0 or (extent.is_count and (value < 1 or not value.is_integer())):
-            rule = "cannot be negative" if value < 0 else "must be 1, 2, 3, ..."
+        if rule := extent.fault(found[expr]):
             raise _refusal(expr, bound, f"The {extent.meaning}, {to_text(expr)}, {rule}")
     return bound
 

@@ -6,6 +6,7 @@ from solver.model.expression import Expr, walk
 from solver.model.operators.contact import ContactKernel, Exponential, Gaussian, TopHat
 from solver.model.operators.delays import Distribution, Erlang, FixedDelay, Window
 from solver.model.operators.derivatives import Diffusion, Laplacian, Slope, SlopeAlongY
+from solver.model.operators.integral import Integral
 from solver.model.operators.operator import Operator
 
 OPERATORS: dict[str, type[Operator]] = {
@@ -21,6 +22,7 @@ OPERATORS: dict[str, type[Operator]] = {
         Gaussian,
         Exponential,
         TopHat,
+        Integral,
     )
 }
 """By the kind of their nodes."""
@@ -57,6 +59,10 @@ def is_memory(expr: Expr) -> bool:
 
 def is_contact(expr: Expr) -> bool:
     return expr.kind in OPERATORS and issubclass(OPERATORS[expr.kind], ContactKernel)
+
+
+def is_integral(expr: Expr) -> bool:
+    return expr.kind == Integral.name
 
 
 def extents_of(expr: Expr) -> tuple[Expr, ...]:

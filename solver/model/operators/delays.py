@@ -179,7 +179,7 @@ class Erlang(Distribution):
     stages: float = 1.0
 
     name, call, label = "erlang", "delay", "Erlang delay"
-    extents = (Extent("mean", "mean delay"), Extent("n", "number of Erlang stages", is_count=True))
+    extents = (Extent("mean", "mean delay"), Extent("n", "number of Erlang stages", "positive"))
 
     @classmethod
     def simulated(cls, use: Expr, past: Past) -> Expr:

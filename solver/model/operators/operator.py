@@ -18,12 +18,17 @@ loses under four digits."""
 
 
 class Extent(NamedTuple):
-    """A number that an operator takes. It is uniform and never negative."""
+    """A number that an operator takes. It is the same at all places."""
 
     symbol: str
     meaning: str
-    is_count: bool = False
-    """Whether it must be 1, 2, 3, ..."""
+    sign: Literal["not negative", "positive", "any"] = "not negative"
+
+    def fault(self, value: float) -> str | None:
+        """How a finite value breaks the rule on its sign."""
+        if self.sign == "positive" and value <= 0:
+            return "must be above zero"
+        return "cannot be negative" if value < 0 and self.sign != "any" else None
 
 
 @dataclass(frozen=True, order=True)

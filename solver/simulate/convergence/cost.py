@@ -6,7 +6,6 @@ from functools import lru_cache
 
 from solver.errors import LimitError
 from solver.model.expression import walk
-from solver.model.operators import kernel_of
 from solver.simulate.convergence.forecast import likely_steps
 from solver.simulate.discretize.contact import contact_bytes
 from solver.simulate.discretize.layout import Layout
@@ -14,6 +13,7 @@ from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import plan_on
 from solver.simulate.grid import Grid
 from solver.simulate.problem.formulas import constant, most_alive
+from solver.simulate.problem.kernels import kernel_for
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.size import (
     RUNS_PROMISED,
@@ -85,7 +85,7 @@ def _landscape_arrays(plan: Plan) -> int:
 
 def require_small_kernels(problem: Problem, plan: Plan, grid: Grid, step_tolerance: float) -> None:
     sizes = [
-        contact_bytes(kernel_of(part), constant(problem, part.args[1]), grid.axes, step_tolerance)
+        contact_bytes(kernel_for(problem, part), grid.axes, step_tolerance)
         for part in plan.contacts
     ]
     # They are made one at a time, and each keeps at most a quarter of what that took.

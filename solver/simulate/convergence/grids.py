@@ -15,7 +15,8 @@ from solver.simulate.grid import FEWEST_CELLS, Axis
 from solver.simulate.interpolation import roughness
 from solver.simulate.problem.contours import is_stepped
 from solver.simulate.problem.edges import jumps_in
-from solver.simulate.problem.formulas import constant, depends_on, is_rough, value_at
+from solver.simulate.problem.formulas import depends_on, is_rough, value_at
+from solver.simulate.problem.kernels import kernel_for
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.schedule import Schedule
 from solver.simulate.survey.survey import TIGHTEST_STEPS, Survey
@@ -150,7 +151,9 @@ class GridSequence:
             if survey.growth_rate and (name in problem.infected or not problem.infected)
         ]
         kernels = filter(is_contact, walk(problem.equations))
-        lengths += [0.9 * constant(problem, part.args[1]) for part in kernels]  # Measured likewise.
+        lengths += [
+            0.9 * kernel_for(problem, part).extent for part in kernels
+        ]  # Measured likewise.
         spacing = share * max(lengths, default=0.0)
         return problem.lengths[axis] / spacing if spacing else 0.0
 

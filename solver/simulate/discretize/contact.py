@@ -133,11 +133,9 @@ def _folds(tolerance: float) -> float:
     return 6 * max(10.0, -math.log(tolerance))
 
 
-def contact_bytes(
-    kernel: type[ContactKernel], ell: float, axes: Sequence[Axis], tolerance: float
-) -> float:
+def contact_bytes(kernel: ContactKernel, axes: Sequence[Axis], tolerance: float) -> float:
     """About the most memory that `contact_terms` takes, which grows with the width in cells."""
-    widths, folds = [ell / axis.spacing for axis in axes], _folds(tolerance)
+    widths, folds = [kernel.extent / axis.spacing for axis in axes], _folds(tolerance)
     reach = kernel.at([1.0]).reach(folds)
     if len(axes) == 2 and isinstance(kernel.on_plane, Disc):
         # The disc and its singular vectors, and the matrix whose eigenvalues are Gauss's nodes.
@@ -151,10 +149,10 @@ def contact_bytes(
 
 
 def contact_terms(
-    kernel: type[ContactKernel], ell: float, axes: Sequence[Axis], tolerance: float, masked: bool
+    kernel: ContactKernel, axes: Sequence[Axis], tolerance: float, masked: bool
 ) -> list[list[Reals]]:
     """For each term, centred weights along each axis."""
-    widths = [ell / axis.spacing for axis in axes]
+    widths = [kernel.extent / axis.spacing for axis in axes]
     folds = _folds(tolerance)
     if max(widths) < _POINT:
         return [[np.ones(1) for _ in axes]]

@@ -11,7 +11,6 @@ import numpy as np
 from solver.arrays import Reals
 from solver.errors import SolverError
 from solver.model.expression import Expr, walk
-from solver.model.operators import kernel_of
 from solver.simulate.discretize.breakpoints import breakpoints
 from solver.simulate.discretize.contact import contact_terms
 from solver.simulate.discretize.cut_cells.operators import EdgeOperator
@@ -31,6 +30,7 @@ from solver.simulate.problem.formulas import (
     values_at,
 )
 from solver.simulate.problem.ground import closed_faces, open_cells
+from solver.simulate.problem.kernels import kernel_for
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
@@ -95,7 +95,7 @@ class Discretization:
         }
         """By side."""
         self.lags = {part: constant(problem, part.operand) for part in plan.lagged}
-        self.widths = {part: constant(problem, part.args[1]) for part in plan.contacts}
+        self.kernels = {part: kernel_for(problem, part) for part in plan.contacts}
         self.breakpoints = breakpoints(problem, plan)
         self.watch_from = settling_time(survey, grid) if settings.watches else math.inf
         """The time from which extremes are sought."""
@@ -188,8 +188,8 @@ def _layout(problem: Problem, grid: Grid, ghosts: tuple[int, int]) -> Layout:
 
 @reused
 def _contact_terms(problem: Problem, part: Expr, grid: Grid, tolerance: float) -> list[list[Reals]]:
-    ell, masked = constant(problem, part.args[1]), bool(problem.mask or problem.barriers)
-    return contact_terms(kernel_of(part), ell, grid.axes, tolerance, masked)
+    masked = bool(problem.mask or problem.barriers)
+    return contact_terms(kernel_for(problem, part), grid.axes, tolerance, masked)
 
 
 @reused

@@ -23,6 +23,7 @@ from solver.simulate.discretize.space import Differencing, Terrain, floor_of, pe
 from solver.simulate.grid import Grid
 from solver.simulate.problem.edges import find_edges, jumps_in
 from solver.simulate.problem.formulas import constant, parts_of, values_at
+from solver.simulate.problem.kernels import kernel_for
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.positivity import starting_ranges
@@ -113,7 +114,7 @@ def _terrain(problem: Problem, spacing: float) -> Terrain:
         return Terrain(problem.dimensions, problem.mask is not None, jumps)
     permeabilities = tuple(barrier.permeability for barrier in problem.barriers)
     kernels = filter(is_contact, _parts(problem)) if problem.mask is None else ()
-    cells = {part: constant(problem, part.args[1]) / spacing for part in kernels}
+    cells = {part: kernel_for(problem, part).extent / spacing for part in kernels}
     wide = tuple(
         (part, "weight" if kernel_of(part).is_analytic and width >= _SMOOTH_KERNEL else "size")
         for part, width in cells.items()
@@ -145,7 +146,7 @@ def _durations(problem: Problem) -> Durations:
         if duration < _BRIEF_WINDOW * problem.t_end:
             brief.add(use.args[1])
         for expr, extent in zip(extents_of(use), distribution.extents, strict=True):
-            if extent.is_count:
+            if extent.sign == "positive":
                 stages[expr] = int(constant(problem, expr))
                 total, label = total + stages[expr], distribution.label
     if total > problem.limits.operators:
@@ -158,7 +159,7 @@ def _durations(problem: Problem) -> Durations:
 def _check_kernels(problem: Problem) -> None:
     for part in _parts(problem):
         if is_contact(part):
-            ell = constant(problem, part.args[1])
+            ell = kernel_for(problem, part).extent
             if ell > _WIDEST_KERNEL * max(problem.lengths):
                 raise InputError(
                     f"A contact kernel of width {ell:g} is over {_WIDEST_KERNEL} times as wide as "

@@ -54,7 +54,7 @@ class Pipelines:
     def serve(self, other: Discretization) -> bool:
         """Whether they are right for another discretization with the same plan and layout."""
         own = self._system
-        same_extents = own.lags == other.lags and own.widths == other.widths
+        same_extents = own.lags == other.lags and own.kernels == other.kernels
         same_edges = all(other.edge_operator(part) is one for part, one in self._operators.items())
         return same_extents and same_edges and own.ghost_rules == other.ghost_rules
 

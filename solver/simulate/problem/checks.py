@@ -119,10 +119,9 @@ def _check_extents(problem: Problem) -> float:
         operator = operator_of(use)
         for expr, extent in zip(extents_of(use), operator.extents, strict=True):
             value = constant(problem, expr)
-            if not 0 <= value < 1e30 or (extent.is_count and (value < 1 or value % 1)):
-                allowed = "1, 2, 3, ..." if extent.is_count else "a finite number, and not negative"
-                message = f"In {operator.call}, {to_text(expr)} is {value:g}; it must be {allowed}."
+            if rule := extent.fault(value) if abs(value) < 1e30 else "must be a finite number":
+                message = f"In {operator.call}, {to_text(expr)} is {value:g}; it {rule}."
                 raise InputError(message, "parameters")
-            if is_memory(use) and not extent.is_count:
-                longest = max(longest, value)
+        if is_memory(use):
+            longest = max(longest, constant(problem, use.args[1]))
     return longest

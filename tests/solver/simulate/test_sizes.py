@@ -126,7 +126,7 @@ def test_noise_that_is_drawn_in_parts_is_the_seeds_own(cells, periodic, monkeypa
     [("gaussian", 1, 1e4), ("exponential", 1, 500), ("exponential", 2, 500), ("tophat", 2, 25)],
 )
 def test_the_forecast_of_a_kernel_covers_what_it_takes(kernel, dimensions, width):
-    given = (OPERATORS[kernel], width, [Axis(0, 100, 100)] * dimensions, 1e-6)
+    given = (OPERATORS[kernel].at([width]), [Axis(0, 100, 100)] * dimensions, 1e-6)
     assert allocated(lambda: contact_terms(*given, masked=True)) < contact_bytes(*given)
 
 

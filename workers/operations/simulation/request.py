@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from solver.limits import SolverLimits
 from solver.model.names import canonical_keys
 from solver.simulate.problem.build import build_problem, wave_warnings
 from solver.simulate.problem.problem import Problem
-from solver.simulate.problem.specification import Boundary, Noise, Raster, Specification, Wall, Wave
+from solver.simulate.problem.specification import Specification, Wave
 from workers.operations.contract import StoredResult
 from workers.operations.models import model_source
+from workers.operations.simulation.ground import field_of, ground_of
 
 OpenResult = Callable[[str, str], AbstractContextManager[StoredResult]]
 LONGEST_ECHO = 10_000
@@ -43,19 +43,14 @@ def pose(
 def _specification(request: SimulationRequest, wave: Wave | None) -> Specification:
     assert request.domain is not None
     assert request.t_end is not None
-    domain = request.domain
     return Specification(
         model=model_source(request.model),
-        extent=[ends for ends in (domain.x, domain.y) if ends is not None],
+        **ground_of(request.domain),
         t_end=request.t_end,
-        parameters={name: _field(given) for name, given in request.parameters.items()},
-        initial={name: _field(given) for name, given in (request.initial or {}).items()},
+        parameters={name: field_of(given) for name, given in request.parameters.items()},
+        initial={name: field_of(given) for name, given in (request.initial or {}).items()},
         history=request.history or {},
         wave=wave,
-        points=domain.points,
-        boundary=_boundary(domain.boundary),
-        mask=_field(domain.mask),
-        barriers=[(one.along, one.permeability) for one in domain.barriers],
         frames=request.frames,
         tolerance=request.tolerance,
         probes=[(probe.x, probe.y) for probe in request.probes],
@@ -63,21 +58,6 @@ def _specification(request: SimulationRequest, wave: Wave | None) -> Specificati
         front_variable=request.front.variable,
         front_level=request.front.level,
     )
-
-
-def _field(given: object) -> Any:
-    """Numbers and formulas pass as they are."""
-    if isinstance(given, schema.Noise):
-        return Noise(given.noise, given.base, given.seed, given.spacing)
-    if isinstance(given, schema.Raster):
-        return Raster(given.values, given.interpolation)
-    return Raster(given) if isinstance(given, list) else given
-
-
-def _boundary(given: Any) -> Boundary:
-    if isinstance(given, dict):
-        return {key: _boundary(inner) for key, inner in given.items()}
-    return Wall(**dict(given)) if isinstance(given, schema.Condition) else Wall(given)
 
 
 def _read_wave(start: schema.Start, results: OpenResult | None) -> Wave:

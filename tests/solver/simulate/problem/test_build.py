@@ -41,7 +41,7 @@ def test_a_formula_follows_the_parameters_in_it_until_it_is_given_itself(problem
         ({"D": 1}, "parameters.D", "varies with place"),
         ({"R0": float("nan")}, "parameters.R0", "finite"),
         ({"R0": 1e308, "gamma": 10}, "parameters.beta", "finite"),
-        ({"tau": -1}, "parameters", "not negative"),
+        ({"tau": -1}, "parameters", "cannot be negative"),
         ({"seed": -2}, "initial.I", "not a finite number"),
         ({"gamma": 0, "hills": 0}, "domain.boundary", "not both zero"),
     ],
