@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 from solver.model.expression import Expr, walk
 from solver.model.operators.contact import ContactKernel, Exponential, Gaussian, TopHat
-from solver.model.operators.delays import Distribution, Erlang, FixedDelay, Window
+from solver.model.operators.delays import Distribution, FixedDelay, Window
 from solver.model.operators.derivatives import Diffusion, Laplacian, Slope, SlopeAlongY
+from solver.model.operators.gamma import Erlang
 from solver.model.operators.integral import Integral
+from solver.model.operators.lognormal import Lognormal
 from solver.model.operators.operator import Operator
 
 OPERATORS: dict[str, type[Operator]] = {
@@ -19,6 +21,7 @@ OPERATORS: dict[str, type[Operator]] = {
         FixedDelay,
         Window,
         Erlang,
+        Lognormal,
         Gaussian,
         Exponential,
         TopHat,
@@ -28,37 +31,43 @@ OPERATORS: dict[str, type[Operator]] = {
 """By the kind of their nodes."""
 
 
+class OwnKind(str):
+    """The kind of a node whose operator a model defines. The operator lives as long as they do."""
+
+    operator: type[Operator]
+
+
 def operator_of(use: Expr) -> type[Operator]:
-    return OPERATORS[use.kind]
+    return use.kind.operator if isinstance(use.kind, OwnKind) else OPERATORS[use.kind]
 
 
 def distribution_of(use: Expr) -> type[Distribution]:
-    operator = OPERATORS[use.kind]
+    operator = operator_of(use)
     assert issubclass(operator, Distribution)
     return operator
 
 
 def kernel_of(use: Expr) -> type[ContactKernel]:
-    operator = OPERATORS[use.kind]
+    operator = operator_of(use)
     assert issubclass(operator, ContactKernel)
     return operator
 
 
 def is_operator(expr: Expr) -> bool:
-    return expr.kind in OPERATORS
+    return expr.kind in OPERATORS or isinstance(expr.kind, OwnKind)
 
 
 def is_derivative(expr: Expr) -> bool:
-    return expr.kind in OPERATORS and OPERATORS[expr.kind].order > 0
+    return is_operator(expr) and operator_of(expr).order > 0
 
 
 def is_memory(expr: Expr) -> bool:
     """Whether it reads the past."""
-    return expr.kind in OPERATORS and issubclass(OPERATORS[expr.kind], Distribution)
+    return is_operator(expr) and issubclass(operator_of(expr), Distribution)
 
 
 def is_contact(expr: Expr) -> bool:
-    return expr.kind in OPERATORS and issubclass(OPERATORS[expr.kind], ContactKernel)
+    return is_operator(expr) and issubclass(operator_of(expr), ContactKernel)
 
 
 def is_integral(expr: Expr) -> bool:
@@ -67,7 +76,7 @@ def is_integral(expr: Expr) -> bool:
 
 def extents_of(expr: Expr) -> tuple[Expr, ...]:
     """The durations, widths and counts that this node takes, if it is an operator."""
-    return expr.args[1 : 1 + len(OPERATORS[expr.kind].extents)] if expr.kind in OPERATORS else ()
+    return expr.args[1 : 1 + len(operator_of(expr).extents)] if is_operator(expr) else ()
 
 
 def operators_in(roots: Iterable[Expr]) -> tuple[Expr, ...]:

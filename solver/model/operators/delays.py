@@ -6,16 +6,18 @@ moment generating function, at minus the rate.
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from solver.arrays import Reals
 from solver.model.expression import TWO, Expr
-from solver.model.operators.operator import Extent, Operator, near_zero
-from solver.model.operators.state_space import StateSpace, linear_chain, sliding_past
+from solver.model.operators.operator import Extent, MissingCaseError, Operator, near_zero
+from solver.model.operators.state_space import StateSpace, sliding_past
+
+NEGLECTED_TAIL = 1e-18
+"""The mass left out at either end: below round-off, even where a leading edge magnifies it."""
 
 Quadrature = Callable[[float, float], tuple[Reals, Reals]]
 """From the ends of a span to nodes and weights on it."""
@@ -54,9 +56,25 @@ class Distribution(Operator):
         return np.ones(1)
 
     @property
+    def is_exact(self) -> bool:
+        """Whether `simulated` gives it exactly. If not, it has `density` and `quantile`."""
+        return True
+
+    def density(self, lags: Reals) -> Reals:
+        raise MissingCaseError(self.name, "as a density")
+
+    def quantile(self, p: Any) -> Any:
+        raise MissingCaseError(self.name, "as a density")
+
+    @property
+    def cut(self) -> float:
+        """The factor jumps across the real axis to the left of this rate."""
+        return -math.inf
+
+    @property
     @abstractmethod
     def lag(self) -> float:
-        """The T of a part exp(-rate*T) in the factor, which brings roots without end; or 0."""
+        """The T with which the factor turns like exp(-rate*T); 0 if it is a rational function."""
 
     @abstractmethod
     def bound(self, edge: Any, height: Any) -> Any:
@@ -162,64 +180,3 @@ class Window(Distribution):
 
     def masses(self, quadrature: Quadrature) -> tuple[Reals, Reals]:
         return quadrature(0.0, self.extent)
-
-
-_NEGLECTED_TAIL = 1e-18
-"""The mass left out at either end: below round-off, even where a leading edge magnifies it."""
-
-
-@dataclass(frozen=True, order=True)
-class Erlang(Distribution):
-    """A gamma distribution of whole shape n. factor = (1 + rate*mean/n)^-n.
-
-    It is the time to pass n exponential stages in a row, so n more variables give it exactly: the
-    linear chain trick (Hurtado and Kirosingh 2019, J. Math. Biol. 79).
-    """
-
-    stages: float = 1.0
-
-    name, call, label = "erlang", "delay", "Erlang delay"
-    extents = (Extent("mean", "mean delay"), Extent("n", "number of Erlang stages", "positive"))
-
-    @classmethod
-    def simulated(cls, use: Expr, past: Past) -> Expr:
-        return past.chain(use, *use.args[1:])
-
-    @property
-    def lag(self) -> float:
-        return 0.0
-
-    @property
-    def poles(self) -> Mapping[float, float]:
-        return {-self.stages / self.extent: self.stages}
-
-    def factor(self, argument: Any) -> Any:
-        return np.power(1 + argument * self.extent / self.stages, -self.stages)
-
-    def slope(self, argument: Any) -> Any:
-        return self.extent * self._scaled_slope(argument * self.extent)
-
-    def extent_slopes(self, argument: Any) -> tuple[Any, ...]:
-        x = argument * self.extent
-        by_stages = self.factor(argument) * (x / (self.stages + x) - np.log(1 + x / self.stages))
-        return argument * self._scaled_slope(x), by_stages
-
-    def bound(self, edge: Any, height: Any) -> Any:
-        stay = self.extent / self.stages
-        return np.hypot(np.maximum(1 + edge * stay, 0), height * stay) ** -self.stages
-
-    def state_space(self, height: float) -> StateSpace:
-        return linear_chain(int(self.stages), self.stages / self.extent)
-
-    def masses(self, quadrature: Quadrature) -> tuple[Reals, Reals]:
-        from scipy.special import gammainccinv, gammaincinv, gammaln, xlogy  # Slow to import.
-
-        n = self.stages
-        ends = np.array([gammaincinv(n, _NEGLECTED_TAIL), gammainccinv(n, _NEGLECTED_TAIL)])
-        lags, weights = quadrature(*(ends * self.extent / n))
-        scaled = lags * n / self.extent
-        masses = weights * np.exp(xlogy(n - 1, scaled) - scaled - gammaln(n))
-        return lags, masses / masses.sum()
-
-    def _scaled_slope(self, x: Any) -> Any:
-        return -np.power(1 + x / self.stages, -self.stages - 1)

@@ -1,12 +1,14 @@
 """A finite linear system that stands for a delay, so that roots are a matrix's eigenvalues."""
 
 import math
+import warnings
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Reals
+from solver.arrays import Complexes, Reals
 
 MOST_STATES = 1200
 """In the system for a whole model: its eigenvalues take about a second, and cannot be stopped."""
@@ -14,6 +16,8 @@ _MOST_MODES = 160
 """For one delay: enough for 35 turns of its phase, and seven such fit in `MOST_STATES`."""
 _SPARE_MODES, _MODES_PER_RADIAN = 7, 0.7
 """So many modes match exp(-x) to about 1e-7, which is close enough to start Newton's method."""
+_FIT = 1e-8
+"""The error allowed in a fitted transfer function, likewise."""
 RESOLVED_PHASE = (_MOST_MODES - _SPARE_MODES) / _MODES_PER_RADIAN
 """The greatest |Im rate|*lag that `sliding_past` can follow."""
 
@@ -54,3 +58,50 @@ def _legendre(modes: int) -> StateSpace:
     return StateSpace(
         -np.outer(norm, norm) * np.where(gap < 0, 1, (-1.0) ** gap), norm * (-1.0) ** degree, norm
     )
+
+
+def in_series(first: StateSpace, then: StateSpace) -> StateSpace:
+    corner = np.zeros((len(first.input), len(then.input)))
+    return StateSpace(
+        np.block([[first.dynamics, corner], [np.outer(then.input, first.output), then.dynamics]]),
+        np.concatenate([first.input, 0 * then.input]),
+        np.concatenate([0 * first.output, then.output]),
+    )
+
+
+def weighted_past(lags: Reals, masses: Reals, height: float) -> StateSpace:
+    """The output is the sum of masses*input(t - lags)."""
+    past = sliding_past(lags.max(), height)
+    degrees = np.arange(len(past.input))
+    values = np.polynomial.legendre.legvander(2 * lags / lags.max() - 1, degrees[-1])
+    return past._replace(output=masses @ values * np.sqrt(2 * degrees + 1))
+
+
+def fitted_system(transfer: Callable[[Complexes], Complexes], frequencies: Reals) -> StateSpace:
+    """A stable system that matches `transfer` on the imaginary axis.
+
+    Its poles are those of SciPy's AAA approximation. Their partial fractions would cancel badly, so
+    the states are orthonormal instead: with dynamics + dynamics^T = -input*input^T, in blocks of
+    one pole or one pair. The output is then a well-conditioned least-squares fit.
+    """
+    from scipy.interpolate import AAA  # Slow to import, and few models use it.
+
+    rates = 1j * np.append(0.0, frequencies)
+    values = transfer(rates)
+    with warnings.catch_warnings(action="ignore"):
+        both = np.append(rates, rates[1:].conj()), np.append(values, values[1:].conj())
+        poles = AAA(*both, rtol=_FIT, clean_up=False).poles()
+    # The fit is not quite symmetric, so a pole near the real axis stands for itself alone.
+    poles = poles[(poles.real < 0) & (poles.imag > 0.02 * poles.real)]
+    pairs = poles.imag > -0.02 * poles.real
+    firsts = np.cumsum(1 + pairs) - 1 - pairs
+    entry = np.zeros(len(poles) + pairs.sum())
+    entry[firsts] = np.sqrt(-2 * (1 + pairs) * poles.real)
+    dynamics = -np.tril(np.outer(entry, entry), -1) - np.diag(entry**2) / 2
+    dynamics[firsts[pairs], firsts[pairs] + 1] = np.abs(poles[pairs])
+    dynamics[firsts[pairs] + 1, firsts[pairs]] = -np.abs(poles[pairs])
+    states = np.linalg.solve(rates[:, None, None] * np.eye(len(entry)) - dynamics, entry)
+    sizes = np.abs(states).max(axis=0)
+    rows = np.vstack([states.real, states.imag]) / sizes
+    output = np.linalg.lstsq(rows, np.append(values.real, values.imag))[0]
+    return StateSpace(dynamics, entry, output / sizes)

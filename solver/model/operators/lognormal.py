@@ -1,0 +1,230 @@
+"""Delays with a lognormal distribution.
+
+The Laplace transform has no closed form, and its integral diverges for Re rate < 0. Taken along a
+path through the saddle point it converges at every rate off the negative real axis, and so gives
+the transform's continuation there.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Complexes, Reals
+from solver.model.expression import Expr
+from solver.model.operators.delays import (
+    NEGLECTED_TAIL,
+    Distribution,
+    FixedDelay,
+    Past,
+    Quadrature,
+)
+from solver.model.operators.operator import Extent
+from solver.model.operators.state_space import StateSpace, fitted_system, weighted_past
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
+_MANY_NODES = np.polynomial.legendre.leggauss(100)
+_RISE, _LONGEST_LEG = 7.0, 1.5
+"""A leg of the path ends where the exponent has changed by about so much, or at this length.
+Fourteen nodes then leave round-off."""
+_DEPTH = 37.0
+"""The path ends where the integrand has fallen by so many factors of e."""
+_MOST_LEGS = 200
+_FANS = np.exp(1j * np.pi * np.array([np.linspace(0.75, 1.125, 7), np.linspace(-0.5, 0.1, 7)]))
+"""The directions that a leg may take, to the left and to the right of the saddle."""
+_NO_SPREAD = 1e-9
+"""With a smaller sd/mean the factor is that of a fixed delay, to round-off."""
+_NARROW, _FAINT = 0.1, 1e-12
+"""Below this sd/mean the estimates keep the recent past, as for a fixed delay, out to this mass."""
+_NO_JUMP = 30.0
+"""Where the jump across the axis is below exp(-this) of the factor, it counts as none."""
+
+
+@dataclass(frozen=True, order=True)
+class Lognormal(Distribution):
+    """The logarithm of the lag is normal. `extent` and `sd` are those of the lag itself."""
+
+    sd: float = 1.0
+
+    name, call, label = "lognormal", "delay", "lognormal delay"
+    extents = (Extent("mean", "mean delay"), Extent("sd", "standard deviation of the delay"))
+
+    @classmethod
+    def at(cls, numbers: Sequence[float], direction: Sequence[float] = (1.0,)) -> Distribution:
+        mean, sd = numbers
+        return cls(mean, sd) if mean and sd > _NO_SPREAD * mean else _WithoutSpread(mean)
+
+    @classmethod
+    def simulated(cls, use: Expr, past: Past) -> Expr:
+        """Only without spread."""
+        return past.lagged(use, use.args[1])
+
+    @property
+    def is_exact(self) -> bool:
+        return False
+
+    @property
+    def variance(self) -> float:
+        """Of the logarithm of the lag."""
+        ratio = self.sd / self.extent
+        return math.log1p(ratio * ratio)
+
+    @property
+    def median(self) -> float:
+        return self.extent * math.exp(-self.variance / 2)
+
+    @property
+    def lag(self) -> float:
+        return self.extent
+
+    @cached_property
+    def cut(self) -> float:
+        """The cut starts at zero, but so faintly that floats show it only left of this rate.
+
+        At rate*median*variance = -w*exp(-w) the integrand has saddles at the two solutions w, and
+        the jump is the share of the second: exp(-((w2 - 1)^2 - (w1 - 1)^2)/(2*variance)).
+        """
+        from scipy.optimize import brentq
+        from scipy.special import lambertw
+
+        def excess(second: float) -> float:
+            first = -lambertw(max(-second * math.exp(-second), -0.36787944117144)).real
+            return float((second - 1) ** 2 - (first - 1) ** 2 - 2 * _NO_JUMP * self.variance)
+
+        second = brentq(excess, 1.0, 3 + math.sqrt(2 * _NO_JUMP * self.variance))
+        return float(-second * math.exp(-second) / (self.median * self.variance))
+
+    def factor(self, argument: Any) -> Any:
+        """At a real rate on the cut, the mean of the values on its two sides."""
+        return _transform(np.asarray(argument) * self.median, self.variance)
+
+    def slope(self, argument: Any) -> Any:
+        """A lognormal density times the lag is lognormal again, with a later median."""
+        return -self.extent * self.factor(argument * math.exp(self.variance))
+
+    def extent_slopes(self, argument: Any) -> tuple[Any, ...]:
+        """At a fixed mean, d factor/d variance = rate^2*factor''/2."""
+        x, grown = argument * self.extent, math.exp(self.variance)
+        by_variance = x * x * grown * self.factor(argument * grown * grown) / 2
+        by_sd = by_variance * 2 * self.sd / (self.extent**2 + self.sd**2)
+        return (argument * self.slope(argument) - self.sd * by_sd) / self.extent, by_sd
+
+    def bound(self, edge: Any, height: Any) -> Any:
+        """Turn the lags by an angle a: the density grows by exp(a^2/(2*variance)) in modulus.
+
+        What is left is the transform at Re(rate*exp(-i*a)), which is at least
+        edge*cos(a) + height*sin(a). Each angle gives a bound.
+        """
+        edge, height = (part[..., None] for part in np.broadcast_arrays(edge, height))
+        least = np.arctan2(np.maximum(-edge, 0), height)
+        angles = np.minimum(least + math.sqrt(self.variance) * np.array([0, 1, 2, 4]), np.pi / 2)
+        turned = np.maximum(edge * np.cos(angles) + height * np.sin(angles), 0)
+        with np.errstate(over="ignore"):
+            logs = angles**2 / (2 * self.variance) + _log_bound(turned * self.median, self.variance)
+            # Beside the cut the turn is by up to pi, which leaves a transform of at most 1.
+            beside = np.where(edge < 0, np.pi**2 / (8 * self.variance), 0.0)[..., 0]
+            return np.exp(np.where((height == 0)[..., 0] & (beside > 0), beside, logs.min(-1)))
+
+    def state_space(self, height: float) -> StateSpace:
+        if self.sd < _NARROW * self.extent:
+            lags, masses = self.masses(_gauss)
+            kept = masses > _FAINT
+            return weighted_past(lags[kept], masses[kept], height)
+        unit = _fitted(self.sd / self.extent)
+        return StateSpace(unit.dynamics / self.extent, unit.input / self.extent, unit.output)
+
+    def density(self, lags: Reals) -> Reals:
+        safe = np.where(lags > 0, lags, self.median)
+        bell = np.exp(-(np.log(safe / self.median) ** 2) / (2 * self.variance))
+        return np.where(lags > 0, bell / (safe * math.sqrt(2 * math.pi * self.variance)), 0.0)
+
+    def quantile(self, p: Any) -> Any:
+        from scipy.special import ndtri  # Slow to import, and few models use it.
+
+        return self.median * np.exp(math.sqrt(self.variance) * ndtri(p))
+
+    def masses(self, quadrature: Quadrature) -> tuple[Reals, Reals]:
+        shortest = self.quantile(NEGLECTED_TAIL)
+        lags, weights = quadrature(shortest, self.median**2 / shortest)
+        masses = weights * self.density(lags)
+        return lags, masses / masses.sum()
+
+
+class _WithoutSpread(FixedDelay):
+    name = "lognormal without spread"
+
+    def extent_slopes(self, argument: Any) -> tuple[Any, ...]:
+        return *super().extent_slopes(argument), 0 * argument
+
+
+def _gauss(low: float, high: float) -> tuple[Reals, Reals]:
+    nodes, weights = _MANY_NODES
+    return low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2
+
+
+@lru_cache(maxsize=64)
+def _fitted(spread: float) -> StateSpace:
+    """For a mean of 1."""
+    unit = Lognormal(1.0, spread)
+    highest = 10 / min(unit.quantile(1e-8), math.sqrt(unit.variance))
+    return fitted_system(unit.factor, np.geomspace(0.01 / unit.quantile(1 - 1e-6), highest, 400))
+
+
+def _log_bound(x: Reals, variance: float) -> Reals:
+    """For x >= 0 the integral through the saddle is at most 1, which leaves its value there."""
+    from scipy.special import lambertw
+
+    w = lambertw(x * variance).real
+    return np.array(-w * (w + 2) / (2 * variance))
+
+
+@np.errstate(all="ignore")
+def _transform(x: Any, variance: float) -> Any:
+    """The mean of exp(-x*exp(y)) over normal y of mean 0.
+
+    The exponent has a saddle at y = -w, where w = W(x*variance) is Lambert's function. Counted
+    from there, the mean is exp(-w*(w + 2)/(2*variance)) times the integral of
+    exp(-rise(y))/sqrt(2*pi*variance), with rise = (w*(exp(y) - 1 - y) + y^2/2)/variance.
+    """
+    from scipy.special import lambertw
+
+    upper = np.ravel(x.real + 1j * np.abs(x.imag)) * variance
+    w = np.where(upper == -1 / math.e, -1.0, lambertw(upper, tol=1e-14))
+    total = _through_saddle(w, variance) / math.sqrt(2 * math.pi * variance)
+    values = np.where(upper == 0, 1.0, np.exp(-w * (w + 2) / (2 * variance)) * total)
+    values = values.reshape(x.shape)
+    if np.isrealobj(x):
+        return values.real[()]
+    return np.where(x.imag == 0, values.real, np.where(x.imag < 0, values.conj(), values))[()]
+
+
+def _through_saddle(w: Complexes, variance: float) -> Complexes:
+    """Along straight legs from the saddle into the valleys on both sides, each steeply down."""
+
+    def rise(w: Any, y: Any) -> Any:
+        return (w * (np.expm1(y) - y) + y * y / 2) / variance
+
+    total = np.zeros((2, len(w)), complex)
+    side, entry = np.nonzero(np.broadcast_to(np.isfinite(w), total.shape))
+    y, allowed = np.zeros(len(side), complex), _RISE * variance
+    for _ in range(_MOST_LEGS):
+        if not len(y):
+            break
+        own = w[entry]
+        third = own * np.exp(y)
+        length = np.minimum(
+            np.minimum(allowed / np.abs(third - own + y), np.sqrt(2 * allowed / np.abs(third + 1))),
+            np.minimum(np.cbrt(3 * allowed / np.abs(third)), _LONGEST_LEG),
+        )
+        legs = length[:, None] * _FANS[side]
+        heights = rise(own[:, None], y[:, None] + legs).real
+        best = np.arange(len(y)), heights.argmax(axis=1)
+        leg = legs[best]
+        nodes = y[:, None] + leg[:, None] * (_NODES + 1) / 2
+        total[side, entry] += np.exp(-rise(own[:, None], nodes)) @ _WEIGHTS * leg / 2
+        going = heights[best] < _DEPTH
+        side, entry, y = side[going], entry[going], (y + leg)[going]
+    return np.array(total[1] - total[0])
