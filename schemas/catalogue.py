@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
-from schemas.base import Result
-from schemas.model import ModelRequest, ModelResult
+from schemas.base import Request, Result
+from schemas.model import ModelChoice, ResolvedModel
+from schemas.simulation_inputs import Landscape
 
 
 class Typeset(Result):
@@ -13,6 +14,7 @@ class Typeset(Result):
 
     equations: dict[str, str]
     definitions: dict[str, str]
+    kernels: dict[str, str] = Field(default_factory=dict)
 
 
 class ParameterDescription(Result):
@@ -51,7 +53,7 @@ class CatalogueModel(CatalogueEntry):
     """The simulation request that runs when a request names this model and nothing else."""
 
 
-class ModelCheckRequest(ModelRequest):
+class ModelCheckRequest(Request):
     """A model to parse and typeset, without solving anything."""
 
     model_config = ConfigDict(
@@ -62,10 +64,19 @@ class ModelCheckRequest(ModelRequest):
         }
     )
 
+    model: ModelChoice
+    """A catalogue name, or typed equations."""
+    parameters: dict[str, Landscape] = Field(default_factory=dict)
+    """Values that replace the model's defaults, in any form that a simulation takes."""
 
-class ModelCheck(ModelResult):
+
+class ModelCheck(Result):
     """The model is sound as written."""
 
+    model: ResolvedModel
+    parameters: dict[str, float | str]
+    """Every parameter's value, or how it varies with place or time."""
+    version: str
     variables: list[str]
     latex: Typeset
     mathml: Typeset

@@ -1,11 +1,12 @@
 """How a request names or types a model, and how a result repeats it."""
 
+import math
 from typing import Annotated
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema
 
 from schemas.base import Request, Result
-from schemas.numbers import Number
+from schemas.numbers import Number, read_real
 
 
 def _number_as_text(value: object) -> object:
@@ -19,6 +20,42 @@ Expression = Annotated[
 ]
 
 
+def _number_or_formula(value: object) -> object:
+    if isinstance(value := read_real(value), str):
+        try:
+            return float(value) if math.isfinite(float(value)) else value
+        except ValueError:
+            return value
+    return value
+
+
+def _uniform(value: object) -> object:
+    if isinstance(value, list | dict):
+        raise ValueError(
+            "a number or a formula is needed here. An array or a time series goes in the "
+            "`parameters` beside `model`, in POST /v1/invasions or POST /v1/simulations"
+        )
+    return _number_or_formula(value)
+
+
+def _parameter_form(value: object) -> str:
+    return "<formula>" if isinstance(value, str) else "<number>"
+
+
+Parameter = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[str, Tag("<formula>")],
+    Discriminator(_parameter_form),
+    BeforeValidator(_uniform),
+]
+Names = Annotated[
+    list[str],
+    BeforeValidator(
+        lambda value: [value] if isinstance(value, str) else value,
+        json_schema_input_type=list[str] | str,
+    ),
+]
+
+
 class TypedModel(Request):
     """A model in the equation language, whole or as changes to a catalogue model."""
 
@@ -28,9 +65,12 @@ class TypedModel(Request):
     """The time derivative of each variable."""
     definitions: dict[str, Expression] = Field(default_factory=dict)
     """Named expressions that equations and other definitions may use."""
-    parameters: dict[str, Number] = Field(default_factory=dict)
-    """Default values."""
-    infected: list[str] | None = None
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    """Defaults: numbers, or arithmetic such as `1/7` or `R0*gamma`."""
+    kernels: dict[str, Expression] = Field(default_factory=dict)
+    """Contact kernels for `conv(u, NAME)`: densities in z, the step from source to target. Each is
+    scaled to a mass of 1."""
+    infected: Names | None = None
     """The variables that carry infection; needed for questions about invasion."""
     disease_free: dict[str, Expression] | None = None
     """The steady state without infection. Variables left out are zero."""
@@ -58,8 +98,8 @@ class ModelRequest(Request):
 
     model: ModelChoice
     """A catalogue name, or typed equations."""
-    parameters: dict[str, Number] = Field(default_factory=dict)
-    """Values that replace the model's defaults."""
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    """Numbers or arithmetic that replace the model's defaults."""
 
 
 class ResolvedModel(Result):
@@ -73,6 +113,7 @@ class ResolvedModel(Result):
     disease_free: dict[str, str] | None
     new_infections: dict[str, str] | None = None
     """Null unless the model names them."""
+    kernels: dict[str, str] = Field(default_factory=dict)
 
 
 class ModelResult(Result):

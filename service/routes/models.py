@@ -22,7 +22,7 @@ from solver.model.catalogue import catalogue_names, catalogue_source
 from solver.model.latex import model_latex
 from solver.model.source import ModelSource
 from workers.failures import failure
-from workers.operations.models import provenance, resolve, resolved_model
+from workers.operations.models import provenance, read_model, resolved_model
 
 router = api_router("models")
 
@@ -39,7 +39,7 @@ async def check_model(request: ModelCheckRequest, caller: CurrentCaller) -> Mode
     """Parse and typeset a model, without solving anything."""
 
     def work() -> ModelCheck:
-        model, parameters = resolve(request, caller.limits)
+        model, parameters = read_model(request.model, request.parameters, caller.limits)
         latex = model_latex(model)
         return ModelCheck(
             **provenance(model, parameters),
@@ -61,7 +61,7 @@ def get_model(
         source = catalogue_source(name)
     except InputError as error:
         raise HttpError(404, failure("not-found", str(error))) from None
-    model, parameters = resolve(ModelCheckRequest(model=name), caller.limits)
+    model, parameters = read_model(name, {}, caller.limits)
     return CatalogueModel.model_validate(
         {
             **dict(resolved_model(model)),
@@ -80,5 +80,5 @@ def _entry(source: ModelSource) -> dict[str, Any]:
         "name": source.name,
         "title": source.title,
         "citation": source.citation,
-        "variables": list(source.equations),
+        "variables": list(source.variables),
     }

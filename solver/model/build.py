@@ -8,6 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from solver.errors import InputError, LimitError, suggest
 from solver.limits import SolverLimits
 from solver.model.expression import ZERO, Expr, parameter, variable, walk
+from solver.model.formulas import read_formulas
 from solver.model.model import Model
 from solver.model.operators import is_constant, operators_in
 from solver.model.scope import BUILT_IN, Scope, names_in
@@ -22,16 +23,34 @@ class _Recipe:
 
     text: str
     new_parameters: tuple[str, ...]
+    replaced: frozenset[str]
+    """The model's formulas that the request replaces."""
+    formulas: tuple[tuple[str, str], ...]
     limits: SolverLimits
     source: ModelSource = field(compare=False)
 
 
 def build_model(
-    source: ModelSource, supplied: Iterable[str] = (), limits: SolverLimits | None = None
+    source: ModelSource,
+    supplied: Iterable[str] = (),
+    limits: SolverLimits | None = None,
+    formulas: Mapping[str, str] | None = None,
 ) -> Model:
-    """`supplied` names the parameters that a request gives beside the model's own."""
+    """`supplied` names the parameters that a request gives beside the model's own, and `formulas`
+    has the text of those among them that `Model.formulas` is to hold."""
+    supplied = list(supplied)
     new = tuple(name for name in supplied if name not in source.parameters)
-    return _build(_Recipe(source.fingerprint, new, limits or SolverLimits(), source))
+    replaced = frozenset(name for name in supplied if isinstance(source.parameters.get(name), str))
+    texts = tuple((formulas or {}).items())
+    limits = limits or SolverLimits()
+    return _build(_Recipe(source.fingerprint, new, replaced, texts, limits, source))
+
+
+def scope_of(model: Model, limits: SolverLimits, parameters: Iterable[str] = ()) -> Scope:
+    """All the names that the model's equations may use, and these further parameters."""
+    leaves = {name: parameter(name) for name in (*model.parameters, *parameters)}
+    variables = {name: variable(name) for name in model.variables}
+    return Scope({**model.definitions, **leaves, **variables}, limits, model.kernels)
 
 
 @lru_cache(maxsize=256)
@@ -40,34 +59,49 @@ def _build(recipe: _Recipe) -> Model:
     parameters = (*source.parameters, *recipe.new_parameters)
     _check_counts(source, len(parameters), limits)
     _check_distinct(source)
-    _check_new_parameters(source, recipe.new_parameters, limits)
+    _check_new_parameters(recipe)
     leaves = {name: parameter(name) for name in parameters}
-    scope = Scope(leaves | {name: variable(name) for name in source.equations}, limits)
+    kernels = {}
+    if source.kernels:
+        from solver.model.kernels import read_kernels
+
+        kernels = read_kernels(source.kernels, leaves, limits)
+    scope = Scope(leaves | {name: variable(name) for name in source.variables}, limits, kernels)
     definitions = _read_definitions(source.definitions, scope)
     equations = tuple(
         scope.read(text, f"model.equations.{name}") for name, text in source.equations.items()
     )
     _check_size(equations, limits, "model.equations")
+    new_infections = _read_new_infections(source, scope)
+    terms = {
+        f"model.{part}.{name}": row
+        for part, rows in (("equations", equations), ("new_infections", new_infections or ()))
+        for name, row in zip(source.variables, rows, strict=False)
+    }
     return Model(
         source=source,
-        variables=tuple(source.equations),
+        variables=source.variables,
         equations=equations,
         definitions=definitions,
         parameters=parameters,
         infected=_read_infected(source),
         disease_free=_read_disease_free(source, scope),
-        new_infections=_read_new_infections(source, scope),
+        new_infections=new_infections,
         hopf_quantities=_read_hopf_quantities(source, leaves, limits),
+        terms=terms,
+        formulas=_read_formulas(recipe, scope),
+        kernels=kernels,
     )
 
 
 def _check_counts(source: ModelSource, parameters: int, limits: SolverLimits) -> None:
-    if not source.equations:
+    if not source.variables:
         raise InputError("A model needs at least one equation.", "model.equations")
     for what, count, limit in (
-        ("equations", len(source.equations), "variables"),
+        ("equations", len(source.variables), "variables"),
         ("parameters", parameters, "parameters"),
         ("definitions", len(source.definitions), "parameters"),
+        ("kernels", len(source.kernels), "operators"),
         ("hopf_quantities", len(source.hopf_quantities), "parameters"),
     ):
         if count > getattr(limits, limit):
@@ -85,32 +119,45 @@ def _check_size(equations: tuple[Expr, ...], limits: SolverLimits, field: str) -
 
 
 def _check_distinct(source: ModelSource) -> None:
-    roles = dict.fromkeys(source.equations, "variable")
-    for role, names in (("definition", source.definitions), ("parameter", source.parameters)):
-        for name in names:
+    roles = dict.fromkeys(source.variables, "variable")
+    for role in ("definition", "parameter", "kernel"):
+        for name in getattr(source, f"{role}s"):
             if name in roles:
                 message = f"'{name}' is both a {roles[name]} and a {role}; rename one."
                 raise InputError(message, f"model.{role}s.{name}")
             roles[name] = role
 
 
-def _check_new_parameters(source: ModelSource, new: tuple[str, ...], limits: SolverLimits) -> None:
+def _check_new_parameters(recipe: _Recipe) -> None:
     """A value that nothing would read is a misspelling, and must not pass in silence."""
+    source, new = recipe.source, recipe.new_parameters
     if not new:
         return
     wanted: set[str] = set()
-    for part in ("equations", "definitions", "disease_free", "new_infections"):
-        for name, text in (getattr(source, part) or {}).items():
-            wanted |= names_in(text, f"model.{part}.{name}", limits)
-    wanted -= {*source.equations, *source.definitions}
+    texts = source.texts() | {f"parameters.{name}": text for name, text in recipe.formulas}
+    for where, text in texts.items():
+        step = {"z"} if where.startswith("model.kernels.") else set()
+        wanted |= names_in(text, where, recipe.limits) - step
+    wanted -= {*source.variables, *source.definitions, *source.kernels}
     wanted -= {"x", "y", "t"} if source.name is None else set(BUILT_IN)
     for name in new:
-        if name in source.equations or name in source.definitions:
-            role = "variable" if name in source.equations else "definition"
+        if name in source.variables or name in source.definitions:
+            role = "variable" if name in source.variables else "definition"
             raise InputError(f"'{name}' is a {role}, not a parameter.", f"parameters.{name}")
         if name not in wanted:
             hint = suggest(name, dict.fromkeys([*source.parameters, *sorted(wanted)]))
             raise InputError(f"The model has no parameter '{name}'.{hint}", f"parameters.{name}")
+
+
+def _read_formulas(recipe: _Recipe, scope: Scope) -> dict[str, Expr]:
+    own = {
+        name: given
+        for name, given in recipe.source.parameters.items()
+        if isinstance(given, str) and name not in recipe.replaced
+    }
+    fields = {name: f"model.parameters.{name}" for name in own}
+    fields |= {name: f"parameters.{name}" for name, _ in recipe.formulas}
+    return read_formulas(own | dict(recipe.formulas), fields, scope)
 
 
 def _read_definitions(texts: Mapping[str, str], scope: Scope) -> dict[str, Expr]:
@@ -138,16 +185,16 @@ def require_variable(name: str, variables: Iterable[str], field: str) -> None:
 
 def _read_infected(source: ModelSource) -> tuple[str, ...]:
     for name in source.infected:
-        require_variable(name, source.equations, "model.infected")
+        require_variable(name, source.variables, "model.infected")
     return tuple(dict.fromkeys(source.infected))
 
 
 def _read_disease_free(source: ModelSource, scope: Scope) -> tuple[Expr, ...] | None:
     if source.disease_free is None:
         return None
-    state = dict.fromkeys(source.equations, ZERO)
+    state = dict.fromkeys(source.variables, ZERO)
     for name, text in source.disease_free.items():
-        require_variable(name, source.equations, "model.disease_free")
+        require_variable(name, source.variables, "model.disease_free")
         state[name] = scope.read(text, f"model.disease_free.{name}")
         if not is_constant(state[name]):
             message = f"The disease-free value of {name} may hold only numbers and parameters."
@@ -158,9 +205,9 @@ def _read_disease_free(source: ModelSource, scope: Scope) -> tuple[Expr, ...] | 
 def _read_new_infections(source: ModelSource, scope: Scope) -> tuple[Expr, ...] | None:
     if not source.new_infections:
         return None
-    terms, infected = dict.fromkeys(source.equations, ZERO), set(map(variable, source.infected))
+    terms, infected = dict.fromkeys(source.variables, ZERO), set(map(variable, source.infected))
     for name, text in source.new_infections.items():
-        require_variable(name, source.equations, "model.new_infections")
+        require_variable(name, source.variables, "model.new_infections")
         where = f"model.new_infections.{name}"
         if name not in source.infected:
             raise InputError(f'{name} takes new infections, so add it to "infected".', where)

@@ -32,14 +32,17 @@ class Typeset(NamedTuple):
 
 
 def model_latex(model: Model) -> dict[str, dict[str, str]]:
-    """`equations` and `definitions`, each by name and with its left-hand side."""
+    """`equations`, `definitions` and `kernels`, each by name and with its left-hand side."""
 
-    def typeset(texts: Mapping[str, str], left: str) -> dict[str, str]:
-        return {name: f"{left % _name(name)} = {_expression(text)}" for name, text in texts.items()}
+    def typeset(texts: Mapping[str, str], left: str, sign: str = "=") -> dict[str, str]:
+        return {
+            name: f"{left % _name(name)} {sign} {_expression(text)}" for name, text in texts.items()
+        }
 
     return {
         "equations": typeset(model.source.equations, r"\frac{\partial %s}{\partial t}"),
         "definitions": typeset(model.source.definitions, "%s"),
+        "kernels": typeset(model.source.kernels, r"%s\left(z\right)", r"\propto"),
     }
 
 

@@ -8,7 +8,7 @@ from solver.arrays import Parameters
 from solver.errors import InputError
 from solver.model.expression import Expr, parameter, walk
 from solver.model.model import Model
-from solver.model.operators import extents_of, is_operator, operator_of, operators_in
+from solver.model.operators import extents_of, is_constant, is_operator, operator_of, operators_in
 from solver.model.operators.operator import Extent
 from solver.model.program import Program
 from solver.model.source import ParameterInfo
@@ -28,6 +28,10 @@ def bind_parameters(model: Model, values: Parameters) -> dict[str, float]:
     for expr, extent in extents:
         if rule := extent.fault(found[expr]):
             raise _refusal(expr, bound, f"The {extent.meaning}, {to_text(expr)}, {rule}")
+    if model.kernels:
+        from solver.model.kernels import check_kernels
+
+        check_kernels((*model.equations, *model.definitions.values()), bound)
     return bound
 
 
@@ -67,6 +71,7 @@ def _constants(model: Model) -> tuple[list[Expr], Program, list[tuple[Expr, Exte
         pair
         for use in operators_in(roots)
         for pair in zip(extents_of(use), operator_of(use).extents, strict=True)
+        if is_constant(pair[0])  # A simulation checks a delay that varies.
     ]
     return constants, Program(constants, [parameter(name) for name in model.parameters]), extents
 

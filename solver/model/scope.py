@@ -1,14 +1,14 @@
 """Giving names and calls their meaning. The user's names win over ours."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, reduce
 
 from solver.errors import InputError, LimitError, suggest
 from solver.heartbeat import heartbeat
 from solver.limits import SolverLimits
-from solver.model.expression import Expr, T, X, Y, node, number, walk
+from solver.model.expression import ZERO, Expr, T, X, Y, node, number, substitute, walk
 from solver.model.functions import ALIASES, NAMED
 from solver.model.operators import OPERATORS, extents_of, is_constant
 from solver.model.parser import decimal_comma, parse
@@ -17,6 +17,7 @@ BUILT_IN = {"x": X, "y": Y, "t": T, "pi": number(math.pi)}
 
 _SHAPE = "shape"
 """The kind of a kernel or a distribution of delays, until the call around it takes it in."""
+_KERNEL = "own kernel"
 
 
 @cache
@@ -53,7 +54,13 @@ def names_in(text: str, field: str, limits: SolverLimits) -> set[str]:
 class Scope:
     """The names that an expression may use, each with the tree that it stands for."""
 
-    def __init__(self, names: Mapping[str, Expr], limits: SolverLimits) -> None:
+    def __init__(
+        self,
+        names: Mapping[str, Expr],
+        limits: SolverLimits,
+        kernels: Mapping[str, Callable[[Expr], Expr]] | None = None,
+    ) -> None:
+        self.kernels = kernels or {}
         self.names = BUILT_IN | dict(names)
         self.limits = limits
 
@@ -77,11 +84,15 @@ class Scope:
             excess = f"With its definitions written out it has {expr.size:,} operations"
             raise LimitError("expression_size", self.limits.expression_size, excess)
         for part in walk([expr]):
+            if part.kind == _KERNEL:
+                raise InputError(f"The kernel {part.name} is used only as conv(u, {part.name}).")
             if part.kind == _SHAPE:
                 raise InputError(f"{part.name} is used only as {OPERATORS[part.name].usage()}.")
         return expr
 
     def _look_up(self, part: Expr) -> Expr:
+        if part.name in self.kernels:
+            return node(_KERNEL, name=part.name)
         if part.name in self.names:
             return self.names[part.name]
         position = int(part.value)
@@ -121,6 +132,8 @@ class Scope:
         if len(args) != arity:
             message = f"{name} at position {position} is written {_usages()[name]}."
             raise InputError(message, position=position)
+        if name == "conv" and args[1].kind == _KERNEL:
+            return self.kernels[args[1].name](args[0])
         return _apply(name, args, position)
 
 
@@ -138,10 +151,17 @@ def _apply(name: str, args: list[Expr], position: int) -> Expr:
         *some, other = (_usages()[shape] for shape, one in OPERATORS.items() if one.call == name)
         message = f"{name} at position {position} needs a kernel: {', '.join(some)} or {other}."
         raise InputError(message, position=position)
-    if not all(map(is_constant, extents_of(applied))):
+    extents, allowed, refused = extents_of(applied), "numbers and parameters", "x, y, t"
+    if applied.kind == "delay":
+        extents, allowed, refused = (
+            substitute(extents, {T: ZERO}),
+            "numbers, parameters and t",
+            "x, y",
+        )
+    if not all(map(is_constant, extents)):
         raise InputError(
-            f"The second argument of {name} at position {position} may hold only numbers and "
-            "parameters; it cannot vary with x, y, t or a variable.",
+            f"The second argument of {name} at position {position} may hold only {allowed}; "
+            f"it cannot vary with {refused} or a variable.",
             position=position,
         )
     return applied

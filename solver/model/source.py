@@ -20,8 +20,8 @@ class ParameterInfo:
 class ModelSource:
     equations: Mapping[str, str]
     definitions: Mapping[str, str] = field(default_factory=dict)
-    parameters: Mapping[str, float] = field(default_factory=dict)
-    """Default values."""
+    parameters: Mapping[str, float | str] = field(default_factory=dict)
+    """Defaults: numbers, or formulas in other parameters."""
     infected: tuple[str, ...] = ()
     disease_free: Mapping[str, str] | None = None
     """Variables that it leaves out are zero."""
@@ -29,6 +29,8 @@ class ModelSource:
     """By infected class. Left out, they are read from the equations."""
     hopf_quantities: Mapping[str, str] = field(default_factory=dict)
     """Extra figures for each Hopf point, in parameters and `speed`, `wavelength`, `period`."""
+    kernels: Mapping[str, str] = field(default_factory=dict)
+    """Contact kernels, as densities in the step z."""
     parameter_info: Mapping[str, ParameterInfo] = field(default_factory=dict)
     name: str | None = None
     """Set only while this is a catalogue model, unchanged."""
@@ -38,6 +40,20 @@ class ModelSource:
     notes: str = ""
     example: Mapping[str, Any] = field(default_factory=dict)
     """Fields of a simulation request."""
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.equations)
+
+    def texts(self) -> dict[str, str]:
+        """Every expression that may hold a parameter, by its field in a request."""
+        parts = ("equations", "definitions", "disease_free", "new_infections", "kernels")
+        return {
+            f"model.{part}.{name}": text
+            for part in (*parts, "parameters")
+            for name, text in (getattr(self, part) or {}).items()
+            if isinstance(text, str)
+        }
 
     @cached_property
     def fingerprint(self) -> str:

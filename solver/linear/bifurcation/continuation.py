@@ -20,6 +20,7 @@ from solver.linear.equilibria.balance import stocks, turnover
 from solver.linear.equilibria.conservation import conservation_laws, sample_states
 from solver.linear.equilibria.disease_free import infected_flags
 from solver.linear.equilibria.states import signed_variables
+from solver.model.formulas import with_value
 from solver.model.model import Model
 
 # Strides are relative changes. The longest passes an S-shaped branch only if that is very narrow.
@@ -121,7 +122,7 @@ class SteadyBranch:
             return None
 
     def _at(self, value: float) -> Parameters:
-        return {**self._parameters, self._name: float(value)}
+        return with_value(self._model.formulas, self._parameters, self._name, float(value))
 
     def _fillable(self, present: Flags) -> Flags:
         samples, rates = sample_states(len(present)), uniform_rates(self._model)

@@ -35,6 +35,7 @@ from solver.linear.equilibria.disease_free import (
 from solver.linear.equilibria.stability import invasion_rate, non_neutral_roots
 from solver.linear.spectrum.growth import growth_curve
 from solver.linear.spectrum.leading import leading_roots
+from solver.model.formulas import with_value
 from solver.model.model import Model
 from solver.model.parameters import bind_parameters
 
@@ -176,10 +177,14 @@ class ParameterRange:
     dimensions: int = 1
     angle: float | None = None
 
+    def values_at(self, value: float) -> Parameters:
+        """Parameters that are formulas in this one follow it."""
+        return with_value(self.model.formulas, self.parameters, self.name, value)
+
     def at(self, value: float) -> Parameters | None:
         """None if the value is not allowed."""
         try:
-            return bind_parameters(self.model, {**self.parameters, self.name: value})
+            return bind_parameters(self.model, self.values_at(value))
         except InputError:
             return None
 

@@ -89,7 +89,7 @@ def find_thresholds(varied: ParameterRange, choice: StateChoice, points: int) ->
     scan = found.samples[0][0]
     invasion = SignChanges(scan.invasion)
     for crossing in invasion.among(values):
-        parameters = {**varied.parameters, varied.name: crossing.value}
+        parameters = varied.values_at(crossing.value)
         threshold = Threshold(crossing, disease_free_state(varied.model, parameters))
         _keep(found, found.invasion, threshold)
     found.unconfirmed += invasion.gaps + invasion.jumps
@@ -170,7 +170,7 @@ def _is_confirmed(varied: ParameterRange, threshold: Threshold) -> bool:
     crossing, growth = threshold.crossing, threshold.crossing.growth
     if not math.isfinite(growth.wavenumber):
         return True
-    parameters = {**varied.parameters, varied.name: crossing.value}
+    parameters = varied.values_at(crossing.value)
     direction = WaveDirection(varied.dimensions, growth.angle or 0.0)
     whole = linearise(varied.model, parameters, threshold.state, direction)
     for name in whole.names:

@@ -43,11 +43,12 @@ def extend(
     base: ModelSource,
     equations: Mapping[str, str] | None = None,
     definitions: Mapping[str, str] | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, float | str] | None = None,
     infected: Sequence[str] | None = None,
     disease_free: Mapping[str, str] | None = None,
     new_infections: Mapping[str, str] | None = None,
     hopf_quantities: Mapping[str, str] | None = None,
+    kernels: Mapping[str, str] | None = None,
 ) -> ModelSource:
     """`base` with entries replaced or added. A name may change its role, say to a definition."""
     equations = canonical_keys(equations or {}, "model.equations")
@@ -74,6 +75,7 @@ def extend(
             **({} if changed else base.hopf_quantities),
             **canonical_keys(hopf_quantities or {}, "model.hopf_quantities"),
         },
+        kernels={**base.kernels, **canonical_keys(kernels or {}, "model.kernels")},
         name=None,
         extends=base.name,
         title="",

@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from schemas.analysis.speed import SpeedCurve, WaveSpeedRequest, WaveSpeedResult
+from solver.arrays import Parameters
 from solver.heartbeat import heartbeat
 from solver.limits import SolverLimits
 from solver.linear.spreading.assumptions import host_warnings
 from solver.linear.spreading.speed import SpreadingSpeed, spreading_speed
-from workers.operations.analysis.common import wave_direction, within_float_range
+from solver.model.formulas import through_formulas
+from solver.model.model import Model
+from workers.operations.analysis.common import finite, wave_direction, within_float_range
 from workers.operations.contract import Analysis
 from workers.operations.models import provenance, resolve
 
@@ -31,13 +34,21 @@ def wave_speed(request: WaveSpeedRequest, limits: SolverLimits) -> WaveSpeedResu
         decay_rate=right.decay_rate,
         c_left=left.speed,
         c_right=right.speed,
-        sensitivity=right.sensitivity,
+        sensitivity=right.sensitivity and _total_slopes(model, parameters, right.sensitivity),
         reason=right.reason,
         kind="linear",
         note=NOTE,
         curve=_curve(right, request.points) if request.points else None,
         warnings=host_warnings(model, parameters, direction) + right.warnings,
     )
+
+
+def _total_slopes(
+    model: Model, parameters: Parameters, slopes: dict[str, float | None]
+) -> dict[str, float | None]:
+    partials = {name: math.nan if slope is None else slope for name, slope in slopes.items()}
+    totals = through_formulas(model.formulas, parameters, partials)
+    return {name: finite(slope) for name, slope in totals.items()}
 
 
 def _curve(found: SpreadingSpeed, points: int) -> SpeedCurve | None:

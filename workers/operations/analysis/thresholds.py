@@ -26,6 +26,7 @@ from solver.linear.equilibria.disease_free import (
 )
 from solver.linear.equilibria.states import state_text
 from solver.linear.spreading.assumptions import host_warnings
+from solver.model.formulas import with_value
 from solver.model.model import Model
 from solver.model.names import canonical_name
 from solver.model.parameters import bind_parameters
@@ -77,7 +78,7 @@ def _check(model: Model, parameters: Parameters, name: str, low: float, high: fl
     margin = 1e-9 * (high - low)
     for value in (low + margin, high - margin):
         try:
-            bind_parameters(model, {**parameters, name: value})
+            bind_parameters(model, with_value(model.formulas, parameters, name, value))
         except InputError as error:
             raise InputError(f"The range leaves the values allowed: {error}", "range") from None
 
@@ -132,7 +133,7 @@ def _invasion_warnings(varied: ParameterRange, found: solver.Thresholds) -> list
             *host_warnings(model, varied.parameters),
         ]
     for value in [*(one.crossing.value for one in found.invasion), defined[0], defined[-1]]:
-        if doubts := host_warnings(model, {**varied.parameters, name: value}):
+        if doubts := host_warnings(model, varied.values_at(value)):
             return [f"At {name} = {value:.6g}: {warning}" for warning in doubts]
     return []
 
