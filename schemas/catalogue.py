@@ -15,6 +15,8 @@ class Typeset(Result):
     equations: dict[str, str]
     definitions: dict[str, str]
     kernels: dict[str, str] = Field(default_factory=dict)
+    flows: dict[str, str] = Field(default_factory=dict)
+    """`equations` hold these too."""
 
 
 class ParameterDescription(Result):
@@ -41,7 +43,7 @@ class Catalogue(Result):
 class CatalogueModel(CatalogueEntry):
     notes: str
     equations: dict[str, str]
-    """The time derivative of each variable."""
+    """The time derivative of each variable, with any flows written out."""
     definitions: dict[str, str]
     parameters: dict[str, float]
     """Default values."""

@@ -56,13 +56,33 @@ Names = Annotated[
 ]
 
 
+class FixedStage(Request):
+    """Everyone leaves a fixed time after entering. Those present at the start stay that long."""
+
+    after: Expression
+    """That time, in numbers and parameters."""
+
+
+def _flow_form(value: object) -> str:
+    return "<stage>" if isinstance(value, dict | FixedStage) else "<rate>"
+
+
+Flow = Annotated[
+    Annotated[Expression, Tag("<rate>")] | Annotated[FixedStage, Tag("<stage>")],
+    Discriminator(_flow_form),
+]
+
+
 class TypedModel(Request):
     """A model in the equation language, whole or as changes to a catalogue model."""
 
     extends: str | None = None
     """A catalogue model whose entries the other fields replace or add to."""
     equations: dict[str, Expression] = Field(default_factory=dict)
-    """The time derivative of each variable."""
+    """The time derivative of each variable. A key is `S`, `S'`, `S_t`, `dS/dt` or `∂S/∂t`."""
+    flows: dict[str, Flow] | None = None
+    """By keys such as `S -> I`, `-> S` and `I ->`: the rate that is taken from one side and given
+    to the other, on top of `equations`."""
     definitions: dict[str, Expression] = Field(default_factory=dict)
     """Named expressions that equations and other definitions may use."""
     parameters: dict[str, Parameter] = Field(default_factory=dict)
@@ -114,6 +134,8 @@ class ResolvedModel(Result):
     new_infections: dict[str, str] | None = None
     """Null unless the model names them."""
     kernels: dict[str, str] = Field(default_factory=dict)
+    flows: dict[str, str | dict[str, str]] = Field(default_factory=dict)
+    """They are added to `equations`."""
 
 
 class ModelResult(Result):

@@ -18,7 +18,7 @@ from service.http.route import api_router
 from service.mathml import as_mathml
 from service.services import CurrentCaller
 from solver.errors import InputError
-from solver.model.catalogue import catalogue_names, catalogue_source
+from solver.model.catalogue import catalogue_names, catalogue_source, written_out
 from solver.model.latex import model_latex
 from solver.model.source import ModelSource
 from workers.failures import failure
@@ -66,6 +66,7 @@ def get_model(
         {
             **dict(resolved_model(model)),
             **_entry(source),
+            "equations": written_out(source).equations,
             "notes": source.notes,
             "parameters": parameters,
             "parameter_info": {key: asdict(info) for key, info in source.parameter_info.items()},

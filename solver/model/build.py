@@ -8,10 +8,12 @@ from graphlib import CycleError, TopologicalSorter
 from solver.errors import InputError, LimitError, suggest
 from solver.limits import SolverLimits
 from solver.model.expression import ZERO, Expr, parameter, variable, walk
+from solver.model.flows import infections, outflows, read_flows, with_flows
 from solver.model.formulas import read_formulas
 from solver.model.model import Model
 from solver.model.operators import is_constant, operators_in
-from solver.model.scope import BUILT_IN, Scope, names_in
+from solver.model.parser import check_length
+from solver.model.scope import BUILT_IN, Scope, blaming, names_in, references
 from solver.model.source import ModelSource
 
 HOPF_FIGURES = ("speed", "wavelength", "period")
@@ -59,6 +61,9 @@ def _build(recipe: _Recipe) -> Model:
     parameters = (*source.parameters, *recipe.new_parameters)
     _check_counts(source, len(parameters), limits)
     _check_distinct(source)
+    for where, text in source.texts().items():
+        with blaming(where):
+            check_length(text, limits)
     _check_new_parameters(recipe)
     leaves = {name: parameter(name) for name in parameters}
     kernels = {}
@@ -68,39 +73,45 @@ def _build(recipe: _Recipe) -> Model:
         kernels = read_kernels(source.kernels, leaves, limits)
     scope = Scope(leaves | {name: variable(name) for name in source.variables}, limits, kernels)
     definitions = _read_definitions(source.definitions, scope)
-    equations = tuple(
-        scope.read(text, f"model.equations.{name}") for name, text in source.equations.items()
-    )
-    _check_size(equations, limits, "model.equations")
-    new_infections = _read_new_infections(source, scope)
-    terms = {
-        f"model.{part}.{name}": row
-        for part, rows in (("equations", equations), ("new_infections", new_infections or ()))
-        for name, row in zip(source.variables, rows, strict=False)
+    own = {
+        name: scope.read(source.equations.get(name, "0"), f"model.equations.{name}")
+        for name in source.variables
     }
+    flows, stages = read_flows(source.flows, own, scope)
+    equations = with_flows(own, [*flows, *outflows(flows, stages)])
+    _check_size(equations, limits, "model.equations" if source.equations else "model.flows")
+    infected, named = _read_infected(source), _read_new_infections(source, scope)
+    terms = {f"model.equations.{name}": row for name, row in own.items()}
+    terms |= {flow.field: flow.rate for flow in flows}
+    for name, row in zip(source.variables, named or (), strict=False):
+        terms[f"model.new_infections.{name}"] = row
     return Model(
         source=source,
         variables=source.variables,
         equations=equations,
         definitions=definitions,
         parameters=parameters,
-        infected=_read_infected(source),
+        infected=infected,
         disease_free=_read_disease_free(source, scope),
-        new_infections=new_infections,
+        new_infections=named or infections(source.variables, infected, flows, stages),
         hopf_quantities=_read_hopf_quantities(source, leaves, limits),
         terms=terms,
         formulas=_read_formulas(recipe, scope),
         kernels=kernels,
+        own_equations=own,
+        flows=flows,
+        stages=stages,
     )
 
 
 def _check_counts(source: ModelSource, parameters: int, limits: SolverLimits) -> None:
     if not source.variables:
-        raise InputError("A model needs at least one equation.", "model.equations")
+        raise InputError("A model needs at least one equation or flow.", "model.equations")
     for what, count, limit in (
         ("equations", len(source.variables), "variables"),
         ("parameters", parameters, "parameters"),
         ("definitions", len(source.definitions), "parameters"),
+        ("flows", len(source.flows), "parameters"),
         ("kernels", len(source.kernels), "operators"),
         ("hopf_quantities", len(source.hopf_quantities), "parameters"),
     ):
@@ -162,16 +173,15 @@ def _read_formulas(recipe: _Recipe, scope: Scope) -> dict[str, Expr]:
 
 def _read_definitions(texts: Mapping[str, str], scope: Scope) -> dict[str, Expr]:
     """Read in order of dependence, adding each to `scope`."""
-    uses = {
-        name: sorted(names_in(text, f"model.definitions.{name}", scope.limits) & texts.keys())
-        for name, text in texts.items()
-    }
+    own = {*scope.names, *texts}
+    uses = {name: sorted(references(text, own) & texts.keys()) for name, text in texts.items()}
     try:
         order = list(TopologicalSorter(uses).static_order())
     except CycleError as error:
         cycle = error.args[1][::-1]
         message = f"Definitions go round in a circle: {' uses '.join(cycle)}."
         raise InputError(message, f"model.definitions.{cycle[0]}") from None
+    scope.names |= dict.fromkeys(texts, ZERO)  # Each wins over notation, even before it is read.
     for name in order:
         scope.names[name] = scope.read(texts[name], f"model.definitions.{name}")
     return {name: scope.names[name] for name in texts}

@@ -33,12 +33,16 @@ def canonical_name(name: str) -> str:
     return name.strip()
 
 
+def is_name(name: str) -> bool:
+    return len(name) <= MAX_NAME_LENGTH and bool(re.fullmatch(NAME_PATTERN, name))
+
+
 def canonical_keys(entries: Mapping[str, ValueT], field: str) -> dict[str, ValueT]:
     """`entries` under canonical names. Keys that are not names, or that collide, are refused."""
     renamed: dict[str, ValueT] = {}
     for key, value in entries.items():
         name = canonical_name(key)
-        if len(name) > MAX_NAME_LENGTH or not re.fullmatch(NAME_PATTERN, name):
+        if not is_name(name):
             raise InputError(
                 f"{key[:MAX_NAME_LENGTH]!r} is not a name: use up to {MAX_NAME_LENGTH} letters, "
                 "digits and underscores, starting with a letter.",

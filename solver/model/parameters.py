@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from solver.arrays import Parameters
 from solver.errors import InputError
-from solver.model.expression import Expr, parameter, walk
+from solver.model.expression import Expr, parameter, variable, walk
 from solver.model.model import Model
 from solver.model.operators import extents_of, is_constant, is_operator, operator_of, operators_in
 from solver.model.operators.operator import Extent
@@ -66,6 +66,7 @@ def constant_parts(roots: Iterable[Expr]) -> list[Expr]:
 @lru_cache(maxsize=256)
 def _constants(model: Model) -> tuple[list[Expr], Program, list[tuple[Expr, Extent]]]:
     roots = (*model.equations, *(model.disease_free or ()), *(model.new_infections or ()))
+    roots += tuple(stage.survivors(variable(stage.source)) for stage in model.stages)
     constants = constant_parts(roots)
     extents = [
         pair

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from solver.model.arrows import ends_of
+
 
 @dataclass(frozen=True)
 class ParameterInfo:
@@ -31,6 +33,8 @@ class ModelSource:
     """Extra figures for each Hopf point, in parameters and `speed`, `wavelength`, `period`."""
     kernels: Mapping[str, str] = field(default_factory=dict)
     """Contact kernels, as densities in the step z."""
+    flows: Mapping[str, str | Mapping[str, str]] = field(default_factory=dict)
+    """By keys such as "S -> I": a rate, or {"after": duration}."""
     parameter_info: Mapping[str, ParameterInfo] = field(default_factory=dict)
     name: str | None = None
     """Set only while this is a catalogue model, unchanged."""
@@ -43,14 +47,22 @@ class ModelSource:
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        return tuple(self.equations)
+        """In the order of the flows, if the equations only add to some of their classes."""
+        in_flows = dict.fromkeys(end for key in self.flows for end in ends_of(key) if end)
+        is_added = self.extends is None and in_flows.keys() > self.equations.keys()
+        return tuple({**in_flows} if is_added else {**self.equations, **in_flows})
 
     def texts(self) -> dict[str, str]:
         """Every expression that may hold a parameter, by its field in a request."""
         parts = ("equations", "definitions", "disease_free", "new_infections", "kernels")
-        return {
+        after = {
+            f"model.flows.{key}.after": flow["after"]
+            for key, flow in self.flows.items()
+            if not isinstance(flow, str)
+        }
+        return after | {
             f"model.{part}.{name}": text
-            for part in (*parts, "parameters")
+            for part in (*parts, "flows", "parameters")
             for name, text in (getattr(self, part) or {}).items()
             if isinstance(text, str)
         }

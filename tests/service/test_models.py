@@ -11,7 +11,8 @@ def test_every_listed_model_is_described_and_can_be_typed_back_in(service):
         parts = ("equations", "definitions", "parameters", "infected", "disease_free")
         typed = {part: model[part] for part in parts}
         check = service.post("/v1/models/check", json={"model": typed}).json()
-        assert (check["variables"], check["latex"]) == (entry["variables"], model["latex"])
+        assert check["variables"] == entry["variables"]
+        assert check["latex"] == model["latex"] | {"flows": {}}
 
 
 def test_a_check_repeats_the_resolved_model(service):

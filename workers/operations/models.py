@@ -1,6 +1,6 @@
 """From the model in a request to the solver's, and back into a result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from schemas.model import ModelRequest, ResolvedModel, TypedModel
@@ -10,20 +10,31 @@ from solver.model.build import build_model
 from solver.model.catalogue import catalogue_source, extend
 from solver.model.formulas import parameters_in, worked_out
 from solver.model.homogeneity import USE_INVASIONS, coordinates_in, require_uniform_terms
+from solver.model.keys import check_flow_ends, equation_keys, subscripted_keys
 from solver.model.model import Model
-from solver.model.names import canonical_keys
+from solver.model.names import canonical_keys, canonical_name
 from solver.model.parameters import bind_parameters, check_range
 from solver.model.source import ModelSource
 from solver.version import VERSION
 
 
-def model_source(choice: str | TypedModel) -> ModelSource:
+def model_source(
+    choice: str | TypedModel, parameters: Iterable[str] = (), started: Iterable[str] | None = None
+) -> ModelSource:
+    """The names in the request's `parameters` and initial state settle what some keys mean."""
     if isinstance(choice, str):
         return catalogue_source(choice)
     base = ModelSource({})
     if choice.extends is not None:
         base = catalogue_source(choice.extends, "model.extends")
-    return extend(base, **choice.model_dump(exclude={"extends"}))
+    fields, started = choice.model_dump(exclude={"extends"}), [*map(canonical_name, started or ())]
+    source, typed = extend(base, **fields), equation_keys(choice.equations)
+    if stems := subscripted_keys(typed, source, map(canonical_name, parameters), started):
+        fields["equations"] = {stems.get(key, key): text for key, text in typed.items()}
+        source = extend(base, **fields)
+    if source.flows:
+        check_flow_ends(source, started)
+    return source
 
 
 def resolve(request: ModelRequest, limits: SolverLimits) -> tuple[Model, dict[str, float]]:
@@ -59,7 +70,7 @@ def _built(
 ) -> tuple[Model, dict[str, object]]:
     overrides = canonical_keys(parameters, "parameters")
     formulas = {name: given for name, given in overrides.items() if isinstance(given, str)}
-    return build_model(model_source(choice), overrides, limits, formulas), overrides
+    return build_model(model_source(choice, overrides), overrides, limits, formulas), overrides
 
 
 def _numbers(model: Model, overrides: Mapping[str, object]) -> dict[str, float]:
@@ -83,6 +94,9 @@ def resolved_model(model: Model) -> ResolvedModel:
         disease_free=None if source.disease_free is None else dict(source.disease_free),
         new_infections=None if source.new_infections is None else dict(source.new_infections),
         kernels=dict(source.kernels),
+        flows={
+            key: flow if isinstance(flow, str) else dict(flow) for key, flow in source.flows.items()
+        },
     )
 
 

@@ -49,15 +49,20 @@ class NextGeneration:
 
 @np.errstate(all="ignore")
 def next_generation(
-    model: Model, parameters: Parameters, state: Reals, invasion_rate: float
+    model: Model, parameters: Parameters, state: Reals, invasion_rate: float | None
 ) -> NextGeneration:
-    """Raises NoReproductionNumberError unless R0 is above 1 exactly when infection grows."""
+    """Raises NoReproductionNumberError unless R0 is above 1 exactly when infection grows.
+
+    Without an `invasion_rate`, that check is the caller's.
+    """
     blocks = linearise(model, parameters, state).blocks(model.infected)
     names = tuple(n for n in model.variables if any(n in block.names for block in blocks))
     whole = _infected_part(model, expansion_of(model), parameters, state, names)
     without_terms = None
-    splits = _read_splits if model.new_infections is None else _named_split
-    for births, terms in splits(model, parameters, state, names):
+    ways = [] if model.new_infections is None else [_named_split]
+    if not model.source.new_infections:  # The equations may hold infections beside the flows.
+        ways.append(_read_splits)
+    for births, terms in (split for way in ways for split in way(model, parameters, state, names)):
         if (matrices := _matrices(births, whole)) is None:
             continue
         r0 = float(np.abs(np.linalg.eigvals(np.linalg.solve(matrices[1], matrices[0]))).max())
@@ -67,7 +72,7 @@ def next_generation(
         without_terms = without_terms or found
     if without_terms is not None:
         return _confirmed(without_terms, invasion_rate)
-    if model.new_infections is not None:
+    if model.source.new_infections:
         raise NoReproductionNumberError(
             "With these new_infections there is no finite R0: they must not be negative, and "
             "under the rest of the equations each infection must end. Use invasion_rate."
@@ -79,7 +84,9 @@ def next_generation(
     )
 
 
-def _confirmed(found: NextGeneration, invasion_rate: float) -> NextGeneration:
+def _confirmed(found: NextGeneration, invasion_rate: float | None) -> NextGeneration:
+    if invasion_rate is None:
+        return found
     if abs(found.r0 - 1) > _AT_THRESHOLD and (found.r0 > 1) != (invasion_rate > 0):
         raise NoReproductionNumberError(
             f"R0 failed its check, and is not given: it is {'above' if found.r0 > 1 else 'below'} "

@@ -1,5 +1,6 @@
 """The named models: data files in this folder, with no code of their own."""
 
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,6 +8,8 @@ from functools import cache
 from importlib.resources import files
 
 from solver.errors import InputError, suggest
+from solver.model.arrows import ends_of
+from solver.model.keys import equation_keys
 from solver.model.names import ValueT, canonical_keys, canonical_name
 from solver.model.source import ModelSource, ParameterInfo
 
@@ -49,9 +52,14 @@ def extend(
     new_infections: Mapping[str, str] | None = None,
     hopf_quantities: Mapping[str, str] | None = None,
     kernels: Mapping[str, str] | None = None,
+    flows: Mapping[str, str | Mapping[str, str]] | None = None,
 ) -> ModelSource:
     """`base` with entries replaced or added. A name may change its role, say to a definition."""
-    equations = canonical_keys(equations or {}, "model.equations")
+    equations = equation_keys(equations or {})
+    replaced = set(map(ends_of, flows := flows or {}))
+    base = replace(base, flows={k: f for k, f in base.flows.items() if ends_of(k) not in replaced})
+    if any(end in equations for key in base.flows for end in ends_of(key)):
+        base = written_out(base)  # A new equation replaces the whole of the old, flows and all.
     definitions = canonical_keys(definitions or {}, "model.definitions")
     parameters = canonical_keys(parameters or {}, "model.parameters")
     kept_equations = _without(base.equations, definitions, parameters)
@@ -62,7 +70,7 @@ def extend(
     if infected is None:
         infected = [name for name in base.infected if name in variables]
     # Formulas derived for the base's equations say nothing about changed ones.
-    changed = equations or definitions or parameters.keys() - base.parameters.keys()
+    changed = flows or equations or definitions or parameters.keys() - base.parameters.keys()
     return replace(
         base,
         equations=variables,
@@ -76,12 +84,24 @@ def extend(
             **canonical_keys(hopf_quantities or {}, "model.hopf_quantities"),
         },
         kernels={**base.kernels, **canonical_keys(kernels or {}, "model.kernels")},
+        flows={**base.flows, **flows},
         name=None,
         extends=base.name,
         title="",
         citation="",
         notes="",
     )
+
+
+def written_out(source: ModelSource) -> ModelSource:
+    """A catalogue model with its flows, which all have a rate, as terms of its equations."""
+    equations = dict(source.equations)
+    for key, rate in source.flows.items():
+        for end, sign in zip(ends_of(key), "-+", strict=True):
+            if end is not None:
+                term = rate if re.fullmatch(r"[\w*/]+", str(rate)) else f"({rate})"
+                equations[end] = f"{equations[end]} {sign} {term}"
+    return replace(source, equations=equations, flows={})
 
 
 def _without(entries: Mapping[str, ValueT], *taken: Mapping[str, object]) -> dict[str, ValueT]:

@@ -156,6 +156,7 @@ def test_the_catalogue_page_shows_the_model_as_it_is(name):
     section = page.split(f"### {name}\n")[1].split("\n#")[0]
     source = catalogue_source(name)
     lines = [f"{variable}' = {text}" for variable, text in source.equations.items()]
+    lines += [f"{key}: {rate}" for key, rate in source.flows.items()]
     lines += [f"{definition} = {text}" for definition, text in source.definitions.items()]
     assert "\n".join(lines) in section
     assert ", ".join(f"{key} {value:g}" for key, value in source.parameters.items()) in section
