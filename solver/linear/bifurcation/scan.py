@@ -220,7 +220,7 @@ class ParameterScan:
         scale = max(map(fastest_rate, blocks))
         # A stage of fixed length has a root at zero, which would hide the decay of infection.
         is_hidden = found is not None and abs(found.rate) <= _NEAR_ZERO * scale
-        if is_hidden and fixed_stages(model, parameters, infected_flags(model)):
+        if model.stages or (is_hidden and fixed_stages(model, parameters, infected_flags(model))):
             return Growth(invasion_rate(model, parameters, state), scale)
         return found
 
@@ -229,7 +229,8 @@ class ParameterScan:
             return None
         roots = [(_leading(block, 0.0), block) for block in found[2]]
         # The root of a conserved total stays at zero, and would hide the others.
-        if any(abs(rate) <= _NEAR_ZERO * fastest_rate(block) for rate, block in roots):
+        is_hidden = any(abs(rate) <= _NEAR_ZERO * fastest_rate(block) for rate, block in roots)
+        if is_hidden or self._model.stages:
             roots = non_neutral_roots(self._model, *found)[0]
         return _fastest([Growth(rate, fastest_rate(block)) for rate, block in roots])
 

@@ -1,6 +1,7 @@
 """The steady state without infection: the one that a model gives, and the one it should have."""
 
 import json
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -10,11 +11,15 @@ from solver.arrays import Flags, Parameters, Reals
 from solver.errors import InputError
 from solver.linear.characteristic.matrix import NotDifferentiableError, linearise
 from solver.linear.characteristic.scales import NEUTRAL
+from solver.linear.characteristic.stage_modes import stage_modes
 from solver.linear.characteristic.uniform import StateFunction
 from solver.linear.equilibria.balance import STEADY, equation_balance, is_steady
 from solver.linear.equilibria.conservation import conservation_laws
 from solver.linear.equilibria.search import SteadySearch, Totals
 from solver.model.model import Model
+
+# A stage with little loss is nearly steady at any content, so its content is checked too.
+_FILLED = 1e-6
 
 
 class NoSuchStateError(InputError):
@@ -52,6 +57,13 @@ def disease_free_state(model: Model, parameters: Parameters) -> Reals:
                 f"{gain - loss:g}. Correct disease_free, in which a variable left out is zero."
                 + natural_state_hint(model, parameters),
                 "model.disease_free",
+            )
+    for mode in stage_modes(model, parameters, state):
+        if not math.isclose(state[model.variables.index(mode.name)], mode.content, rel_tol=_FILLED):
+            raise NoSuchStateError(
+                f"disease_free is not a steady state: there the stage {mode.name} takes in "
+                f"{mode.inflow:g} in a unit of time, so it holds {mode.content:.12g}.",
+                f"model.disease_free.{mode.name}",
             )
     return state
 

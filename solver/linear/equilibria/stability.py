@@ -4,15 +4,17 @@ It is stable if every root at wavenumber zero has a negative real part, but for 
 conserved total.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Parameters, Reals
+from solver.arrays import Flags, Parameters, Reals
 from solver.errors import SolverError
 from solver.linear.characteristic.matrix import Characteristic, NotDifferentiableError, linearise
 from solver.linear.characteristic.scales import NEUTRAL, fastest_rate
-from solver.linear.equilibria.conservation import conservation_laws, fixed_stages
+from solver.linear.characteristic.stage_modes import StageMode, stage_modes, true_roots
+from solver.linear.equilibria.conservation import conservation_laws, fixed_stages, sample_states
 from solver.linear.equilibria.disease_free import infected_flags
 from solver.linear.spectrum.leading import MERE_ROUND_OFF
 from solver.linear.spectrum.roots import temporal_roots
@@ -69,15 +71,32 @@ def non_neutral_roots(
     absent = infected_flags(model) & (not state[infected_flags(model)].any())
     totals = len(conservation_laws(model, parameters, among=~absent, empty=absent))
     stages = fixed_stages(model, parameters, absent) if absent.any() else 0
-    roots, neutral, complete = _without_zeros(blocks, totals + stages)
-    return roots, min(neutral, totals), complete
+    modes = stage_modes(model, parameters, state)
+    lossless = _lossless(model, parameters, absent)
+    fading = [mode for mode in modes if mode.name not in lossless]
+    roots, neutral, complete = _without_zeros(blocks, totals + stages, fading)
+    held = sum(not absent[model.variables.index(name)] for name in lossless)
+    return roots, max(min(neutral, totals) - held, 0), complete
+
+
+def _lossless(model: Model, parameters: Parameters, absent: Flags) -> set[str]:
+    """The stages whose own root is at zero, and is counted among the conserved totals."""
+    anywhere = sample_states(len(absent))[:, 0]
+    everyone, hosts = (stage_modes(model, parameters, s) for s in (anywhere, anywhere * ~absent))
+    return {
+        one.name
+        for one, other in zip(everyone, hosts, strict=True)
+        if not (one if absent[model.variables.index(one.name)] else other).loss
+    }
 
 
 def invasion_rate(model: Model, parameters: Parameters, state: Reals) -> float:
     """The growth rate of a small uniform infection in the disease-free `state`."""
     blocks = linearise(model, parameters, state).blocks(model.infected)
     stages = fixed_stages(model, parameters, infected_flags(model))
-    roots, neutral, _ = _without_zeros(blocks, stages)
+    lossless = _lossless(model, parameters, infected_flags(model))
+    fading = [mode for mode in stage_modes(model, parameters, state) if mode.name not in lossless]
+    roots, neutral, _ = _without_zeros(blocks, stages, fading)
     rate = max((_without_round_off(*root).real for root in roots), default=None)
     if rate is None and not neutral:
         raise SolverError("No root of the characteristic equation was found.")
@@ -85,11 +104,17 @@ def invasion_rate(model: Model, parameters: Parameters, state: Reals) -> float:
 
 
 def _without_zeros(
-    blocks: list[Characteristic], zeros: int
+    blocks: list[Characteristic], zeros: int, fading: Sequence[StageMode]
 ) -> tuple[list[tuple[complex, Characteristic]], int, bool]:
-    """Each block's first uniform roots, less up to so many at zero."""
-    found = [(temporal_roots([block], 0.0, zeros + 1), block) for block in blocks]
-    roots = [(complex(rate), block) for each, block in found for rate in each.values]
+    """Each block's first uniform roots, less up to so many at zero, and those of these stages."""
+    found = [(temporal_roots([block], 0.0, zeros + len(fading) + 1), block) for block in blocks]
+    roots = []
+    for each, block in found:
+        rates = each.values.tolist()
+        false = [-mode.loss for mode in fading if mode.name in block.names]
+        roots += [(rates[index], block) for index in true_roots(rates, false, fastest_rate(block))]
+    # If nothing enters the stages, those in them fade at that rate for as long as any are left.
+    roots = roots or [(complex(rate), block) for each, block in found for rate in each.values]
     roots.sort(key=lambda root: (not _is_zero(*root), abs(root[0])))
     neutral = min(zeros, sum(_is_zero(*root) for root in roots))
     # A root very near the zeros comes as their common mean, and their sum is all its own.

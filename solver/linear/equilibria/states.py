@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.arrays import Flags, Parameters, Reals
 from solver.linear.characteristic.matrix import linearise
+from solver.linear.characteristic.stage_modes import stage_modes
 from solver.linear.characteristic.uniform import StateFunction, uniform, uniform_rates
 from solver.linear.equilibria.balance import stocks, turnover
 from solver.linear.equilibria.conservation import conservation_laws, sample_states
@@ -78,10 +79,16 @@ def endemic_states(model: Model, parameters: Parameters) -> EndemicStates:
     totals = None
     if len(laws) and model.disease_free is not None:
         totals = laws @ stocks(model, parameters, disease_free_state(model, parameters))
+    elif len(laws) and not laws[:, ~_stage_flags(model)].any():
+        totals = np.zeros(len(laws))  # A stage holds just those who entered it within its length.
     needed = infected_flags(model) if model.infected else np.ones(len(model.variables), bool)
     search = SteadySearch(model, parameters, None if totals is None else Totals(laws, totals))
     states = sorted(search.states(needed), key=lambda steady: -steady.values[needed].sum())
     return EndemicStates(states, laws, totals, search.exhaustive)
+
+
+def _stage_flags(model: Model) -> Flags:
+    return np.isin(model.variables, [stage.source for stage in model.stages])
 
 
 def choose_state(model: Model, parameters: Parameters, choice: StateChoice = "endemic") -> Reals:
@@ -112,6 +119,13 @@ def _given_state(model: Model, parameters: Parameters, given: Mapping[str, float
     typed = np.array([given.get(name, 0.0) for name in model.variables])
     state = nearest_steady_state(model, parameters, typed)
     if state is not None and (np.abs(state - typed) <= ROUNDING * np.abs(typed)).all():
+        for mode in stage_modes(model, parameters, state):
+            if (
+                abs(state[model.variables.index(mode.name)] - mode.content)
+                > ROUNDING * mode.content
+            ):
+                message = f"At this state the stage {mode.name} would hold {mode.content:.6g}."
+                raise NoSuchStateError(message, f"state.{mode.name}")
         return state
     rates = uniform_rates(model)(typed, parameters)
     listed = ", ".join(f"{n}' = {rate:.3g}" for n, rate in zip(model.variables, rates, strict=True))
