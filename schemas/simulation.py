@@ -5,9 +5,11 @@ from typing import Literal
 from pydantic import ConfigDict, Field
 
 from schemas.base import Request, Result
+from schemas.interventions import Event, FiredEvent, Introduction
 from schemas.model import Expression, ModelChoice, ResolvedModel
 from schemas.numbers import Count, Number
-from schemas.simulation_inputs import Domain, InitialState, Landscape, Probe, Start, Tracking
+from schemas.simulation_inputs import DomainChoice, InitialState, Landscape, Probe, Start, Tracking
+from schemas.units import Units
 
 
 class SimulationRequest(Request):
@@ -32,24 +34,30 @@ class SimulationRequest(Request):
     model: ModelChoice
     """A catalogue name, or typed equations."""
     parameters: dict[str, Landscape] = Field(default_factory=dict)
-    """Values that replace the model's defaults: numbers, expressions in x, y and t, or arrays."""
-    domain: Domain | None = None
+    """Values that replace the model's defaults: numbers, expressions in x, y and t, arrays, or
+    time series."""
+    domain: DomainChoice | None = None
+    """Typed equations with none are well mixed; `"well-mixed"` asks the same of any model."""
     initial: dict[str, InitialState] | None = None
-    """Each variable at t = 0. One that is left out takes its disease-free value."""
+    """Each variable at the start. One that is left out takes its disease-free value."""
     history: dict[str, Expression] | None = None
-    """Variables before t = 0, in x, y and t. One that is left out holds its initial state."""
+    """Variables before the start, in x, y and t. One that is left out holds its initial state."""
     start: Start | None = None
     """Start from a computed wave. `initial` may then replace variables, or use them to disturb
     the wave: `{"i": "i*(1 + 0.01*cos(x))"}`."""
-    t_end: Number | None = Field(None, gt=0)
+    introduce: list[Introduction] = Field(default_factory=list)
+    events: list[Event] = Field(default_factory=list)
+    t_start: Number = 0
+    t_end: Number | None = None
     frames: Count = Field(101, ge=2)
-    """Saved times, evenly spaced from 0 to `t_end`."""
+    """Saved times, evenly spaced from `t_start` to `t_end`."""
     tolerance: Number = Field(1e-4, ge=1e-10, le=0.5)
     """Bound on the error from space and time together, relative to each field's largest value."""
     probes: list[Probe] = Field(default_factory=list, max_length=1000)
     outputs: list[str] = Field(default_factory=list, max_length=200)
     """Definitions to deliver as fields, beside the variables."""
     front: Tracking = Field(default_factory=Tracking)
+    units: Units | None = None
 
 
 class AppliedCondition(Result):
@@ -69,6 +77,8 @@ class SolvedDomain(Result):
     boundary: dict[str, dict[str, AppliedCondition]]
     """By variable, then by side."""
     masked_cells: int
+    geometry: Literal["cartesian", "radial", "well-mixed"] = "cartesian"
+    """A well-mixed run has one cell of unit size, around x = 0."""
 
 
 class ProbeSeries(Result):
@@ -144,13 +154,16 @@ class SimulationDocument(Result):
 
     model: ResolvedModel
     parameters: dict[str, float | str]
-    """Every parameter: its number, its expression, or the shape of its array."""
+    """Every parameter: its number, its expression, or the size of its array or series."""
     version: str
     domain: SolvedDomain
     summary: SimulationSummary
     probes: list[ProbeSeries]
     totals: dict[str, list[float]]
     """The integral of each field over the domain, once a frame."""
+    events: list[FiredEvent] = Field(default_factory=list)
+    """Those that fired, in order."""
+    units: Units | None = None
     warnings: list[str]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from schemas.base import Request
+from schemas.base import Request, plain_word
 from schemas.model import Expression
 from schemas.numbers import Count, Number, read_real
 
@@ -36,7 +36,8 @@ class Condition(Request):
     type: BoundaryType
     """Nothing crosses `no-flux`. Drift carries through `zero-gradient`."""
     value: Expression | None = None
-    """For `fixed` and `robin`: an expression in parameters, x, y and t. Zero if left out."""
+    """For `fixed` and `robin`: an expression in parameters, x, y, t and variables, which are
+    read at that wall. Zero if left out."""
     a: Expression | None = None
     """For `robin`: a number, or an expression in parameters."""
     b: Expression | None = None
@@ -90,6 +91,16 @@ class Raster(Request):
     from cell to cell, and otherwise `nearest`."""
 
 
+class TimeSeries(Request):
+    """A parameter that changes with time. Beyond its first and last times it holds still."""
+
+    times: _Row
+    """Rising."""
+    values: _Row
+    interpolation: Annotated[Literal["previous", "linear"], BeforeValidator(plain_word)] = "linear"
+    """With `previous`, each value holds until the next time."""
+
+
 class Noise(Request):
     """A state with seeded random ripples, the same on every grid."""
 
@@ -116,6 +127,11 @@ def _landscape_form(value: object) -> str:
     return "<expression>" if isinstance(value, str) else "<number>"
 
 
+def _parameter_form(value: object) -> str:
+    is_series = isinstance(value, TimeSeries) or (isinstance(value, dict) and "times" in value)
+    return "<series>" if is_series else _landscape_form(value)
+
+
 def _mask_form(value: object) -> str:
     return "<array>" if isinstance(value, list) else "<expression>"
 
@@ -124,8 +140,12 @@ _Formula = Annotated[Expression, Tag("<expression>")]
 _Array = Annotated[CellValues, Tag("<array>")]
 _Raster = Annotated[Raster, Tag("<raster>")]
 Landscape = Annotated[
-    Annotated[Number, Tag("<number>")] | Annotated[str, Tag("<expression>")] | _Array | _Raster,
-    Discriminator(_landscape_form),
+    Annotated[Number, Tag("<number>")]
+    | Annotated[str, Tag("<expression>")]
+    | _Array
+    | _Raster
+    | Annotated[TimeSeries, Tag("<series>")],
+    Discriminator(_parameter_form),
 ]
 InitialState = Annotated[
     _Formula | _Array | _Raster | Annotated[Noise, Tag("<noise>")], Discriminator(_field_form)
@@ -170,6 +190,19 @@ class Domain(Request):
     mask: Mask | None = None
     """Ground that nothing enters or crosses: where this expression or array is positive."""
     barriers: list[Barrier] = Field(default_factory=list, max_length=100)
+    geometry: Annotated[Literal["cartesian", "radial"], BeforeValidator(plain_word)] = "cartesian"
+    """With `radial`, x is the radius on a plane, and nothing varies with the angle."""
+
+
+def _domain_form(value: object) -> str:
+    return "<name>" if isinstance(value, str) else "<domain>"
+
+
+DomainChoice = Annotated[
+    Annotated[Domain, Tag("<domain>")]
+    | Annotated[Literal["well-mixed"], BeforeValidator(_boundary_name), Tag("<name>")],
+    Discriminator(_domain_form),
+]
 
 
 class Probe(Request):

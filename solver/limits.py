@@ -20,6 +20,10 @@ class SolverLimits:
     """Parameters in a model, and separately its definitions."""
     operators: int = 200
     """Distinct uses of lap, delay, conv and the like in a model."""
+    kernels: int = 20
+    """Kernels that a model defines."""
+    kernel_size: int = 1_000
+    """Operations in the formula of one kernel."""
     cells: int = 20_000_000
     """Grid cells in a simulation."""
     history_bytes: int = 4_000_000_000
@@ -30,6 +34,12 @@ class SolverLimits:
     """Saved times in a simulation."""
     series_values: int = 10_000_000
     """Numbers in a simulation's probes and totals. A reader of the result holds them all."""
+    series_times: int = 200_000
+    """Times in all the time series of a request together."""
+    events: int = 200
+    """Events in a simulation, and separately its releases."""
+    event_firings: int = 10_000
+    """Times that events fire in one run."""
     setup_bytes: int = 500_000_000
     """Size of a simulation's noise, of its contact kernels, and of the survey of its equations."""
     scratch_bytes: int = 0

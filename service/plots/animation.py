@@ -12,6 +12,7 @@ from PIL import Image
 from service.plots.canvas import DRAWING, heat_map, label, map_axes, new_figure, stacked
 from service.plots.choice import refuse_unused
 from service.plots.run import Run
+from solver.errors import InputError
 from solver.heartbeat import heartbeat
 
 MAX_FRAMES = 101
@@ -25,6 +26,8 @@ _Moving = dict[str, tuple[Any, Callable[[Any], None]]]
 
 def animate(run: Run) -> bytes:
     refuse_unused(run.options, "an animation", "view", "frame", "column", "scale")
+    if run.geometry == "well-mixed":
+        raise InputError("A well-mixed simulation has nothing that moves. Ask for a PNG.", "format")
     count = len(run.main_fields) if run.planar else 1
     width = 4.3 * min(count, 3) if count > 1 else 6.4
     figure = new_figure(run.result.document, "simulation", width, 4.6 + 3 * (count > 3))
@@ -39,7 +42,7 @@ def animate(run: Run) -> bytes:
         heartbeat()
         for name, (_, update) in moving.items():
             update(run.snapshot(name, frame))
-        clock.set_text(f"t = {run.times[frame]:.4g}")
+        clock.set_text(run.moment(frame, 4))
         with DRAWING:
             canvas.restore_region(background)
             for artist in (clock, *(artist for artist, _ in moving.values())):
@@ -69,7 +72,7 @@ def _limits(run: Run, name: str, margin: float) -> tuple[float, float]:
 
 def _lines(figure: Figure, run: Run) -> _Moving:
     moving: _Moving = {}
-    for name, axes in stacked(figure, run.all_fields, "x").items():
+    for name, axes in stacked(figure, run.all_fields, run.axis("x")).items():
         (line,) = axes.plot(run.x, run.snapshot(name, 0), animated=True)
         axes.set(xlim=run.extent[:2], ylim=_limits(run, name, 0.05))
         moving[name] = line, line.set_ydata
@@ -81,6 +84,6 @@ def _images(figure: Figure, run: Run) -> _Moving:
     for axes, name in zip(map_axes(figure, len(run.main_fields)), run.main_fields, strict=True):
         image = heat_map(axes, run.snapshot(name, 0), run.extent, name, run.aspect)
         image.set(clim=_limits(run, name, 0.0), animated=True)
-        label(axes, "x", "y")
+        label(axes, run.axis("x"), run.axis("y"))
         moving[name] = image, image.set_data
     return moving

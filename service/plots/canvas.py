@@ -54,6 +54,12 @@ def new_figure(
     return figure
 
 
+def with_unit(name: str, document: Mapping[str, Any], of: str = "") -> str:
+    """An axis's name, with the label that the request gave to x or t. `of` says which."""
+    unit = (document.get("units") or {}).get(of or ("t" if name == "t" else "x"))
+    return f"{name} ({unit})" if unit else name
+
+
 def label(axes: Axes, x: str, y: str) -> None:
     axes.set_xlabel(plain(x))
     axes.set_ylabel(plain(y), **_upright(y))
@@ -69,7 +75,7 @@ def stacked(panel: Panel, names: Sequence[str], x: str) -> dict[str, Axes]:
     rows = panel.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for name, axes in zip(names, rows, strict=True):
         axes.set_ylabel(plain(name, 14), **_upright(name))
-    rows[-1].set_xlabel(x)
+    rows[-1].set_xlabel(plain(x))
     return dict(zip(names, rows, strict=True))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from schemas.plot import PlotOptions
+from service.plots.canvas import plain, with_unit
 from service.plots.choice import choose_fields
 from solver.errors import InputError
 from workers.store.reading import ResultFile
@@ -31,6 +32,21 @@ class Run:
     @property
     def planar(self) -> bool:
         return "y" in self.result.coordinates
+
+    @property
+    def geometry(self) -> str:
+        return str(self.result.document["domain"].get("geometry", "cartesian"))
+
+    def axis(self, name: str) -> str:
+        """The label of x, y or t."""
+        shown = "radius" if name == "x" and self.geometry == "radial" else name
+        return with_unit(shown, self.result.document)
+
+    def moment(self, frame: int, digits: int = 6) -> str:
+        """To so many digits of the time since the start."""
+        start = self.times[0]
+        t = start + float(f"{self.times[frame] - start:.{digits}g}")
+        return plain(with_unit(f"t = {t:.12g}", self.result.document, "t"), 60)
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
@@ -22,6 +23,7 @@ from service.plots.canvas import (
     notice,
     plain,
     stacked,
+    with_unit,
 )
 from service.plots.choice import choose_view, refuse_unused
 from service.plots.run import IMAGE_POINTS, Run, thinned
@@ -30,6 +32,8 @@ from workers.store.reading import ResultFile
 
 _PROFILES = 6
 """Enough to show the motion, and few enough to tell apart."""
+_MOST_EVENTS = 100
+"""More marks would hide the curves."""
 
 
 def animate_simulation(result: ResultFile, options: PlotOptions) -> bytes:
@@ -41,6 +45,8 @@ def draw_simulation(result: ResultFile, options: PlotOptions) -> Figure:
     refuse_unused(run.options, "a simulation", "column", "scale")
     views = _PLANE_VIEWS if run.planar else _LINE_VIEWS
     subject = f"A simulation in {'two dimensions' if run.planar else 'one dimension'}"
+    if run.geometry == "well-mixed":
+        views, subject = {"totals": _totals}, "A well-mixed simulation"
     view = choose_view(run.options, ["overview", *views], subject)
     parts = _overview(run) if view == "overview" else [view]
     maps = len(run.main_fields) if parts[0] in ("space-time", "snapshot") else 1
@@ -59,6 +65,8 @@ def draw_simulation(result: ResultFile, options: PlotOptions) -> Figure:
 
 def _overview(run: Run) -> list[str]:
     front = ["front"] if run.summary["front"] else []
+    if run.geometry == "well-mixed":
+        return ["totals"]
     if not run.planar:
         return ["space-time", "profiles", *front]
     times = _arrival_times(run)
@@ -81,15 +89,15 @@ def _space_time(panel: Panel, run: Run) -> None:
             axes, run.result.fields[name][(slice(None, None, rows.step), *run.cells)], extent, name
         )
         axes.set_ylim(run.times[0], run.times[rows[-1]])
-        label(axes, "x", "t")
+        label(axes, run.axis("x"), run.axis("t"))
 
 
 def _snapshot(panel: Panel, run: Run) -> None:
     frame = -1 if run.frame is None else run.frame
     for axes, name in zip(map_axes(panel, len(run.main_fields)), run.main_fields, strict=True):
         heat_map(axes, run.snapshot(name, frame), run.extent, name, run.aspect)
-        axes.set_title(f"t = {run.times[frame]:.6g}")
-        label(axes, "x", "y")
+        axes.set_title(run.moment(frame))
+        label(axes, run.axis("x"), run.axis("y"))
 
 
 def _profiles(panel: Panel, run: Run) -> None:
@@ -98,15 +106,17 @@ def _profiles(panel: Panel, run: Run) -> None:
     # The map's last tenth is too pale for a line on white.
     shades = ListedColormap(COLOUR_MAP(np.linspace(0, 0.88, 128)))
     clock = ScalarMappable(Normalize(run.times[0], run.times[-1]), shades)
-    rows = stacked(panel, run.all_fields, "x")
+    rows = stacked(panel, run.all_fields, run.axis("x"))
     for name, axes in rows.items():
         for frame in frames:
             colour = clock.to_rgba(run.times[frame]) if run.frame is None else COLOURS[0]
             axes.plot(run.x, run.snapshot(name, frame), color=colour, linewidth=1.2)
     if run.frame is None:
-        panel.colorbar(clock, ax=list(rows.values()), aspect=35).ax.set_title("t")
+        panel.colorbar(clock, ax=list(rows.values()), aspect=35).ax.set_title(
+            plain(run.axis("t"), 14)
+        )
     else:
-        next(iter(rows.values())).set_title(f"t = {run.times[run.frame]:.6g}")
+        next(iter(rows.values())).set_title(run.moment(run.frame))
 
 
 def _front(panel: Panel, run: Run) -> None:
@@ -119,7 +129,11 @@ def _front(panel: Panel, run: Run) -> None:
         line = places[-1] + velocity * (times - times[-1])
         axes.plot(times, line, "--", label=f"slope c_min = {front['c_min']:.5g}")
     axis = "y" if front["direction"] in ("up", "down") else "x"
-    label(axes, "t", f"{axis} where {plain(front['variable'], 14)} = {front['level']:.3g}")
+    label(
+        axes,
+        run.axis("t"),
+        f"{run.axis(axis)} where {plain(front['variable'], 14)} = {front['level']:.3g}",
+    )
     axes.legend()
 
 
@@ -130,19 +144,19 @@ def _arrival(panel: Panel, run: Run) -> None:
     axes = panel.subplots()
     if not run.planar:
         axes.plot(run.x, times)
-        return label(axes, "x", "arrival time")
-    heat_map(axes, times, run.extent, "t", run.aspect)
+        return label(axes, run.axis("x"), with_unit("arrival time", run.result.document, "t"))
+    heat_map(axes, times, run.extent, run.axis("t"), run.aspect)
     axes.set_title("arrival time")
     if np.nanmax(times) > np.nanmin(times) and min(times.shape) > 1:
         y = run.result.coordinates["y"][run.cells[0]]
         axes.contour(run.x, y, times, 7, colors="white", linewidths=0.6)
-    label(axes, "x", "y")
+    label(axes, run.axis("x"), run.axis("y"))
 
 
 def _probes(panel: Panel, run: Run) -> None:
     if not (probes := run.result.document["probes"][: len(COLOURS)]):
         return notice(panel, 'This run has no probes. Add "probes": [{"x": ...}] to the request.')
-    for name, axes in (rows := stacked(panel, run.all_fields, "t")).items():
+    for name, axes in (rows := stacked(panel, run.all_fields, run.axis("t"))).items():
         for probe in probes:
             place = f"x = {probe['x']:g}" + ("" if probe["y"] is None else f", y = {probe['y']:g}")
             axes.plot(run.times, probe["values"][name], label=place)
@@ -150,10 +164,23 @@ def _probes(panel: Panel, run: Run) -> None:
 
 
 def _totals(panel: Panel, run: Run) -> None:
-    for name, axes in stacked(panel, run.all_fields, "t").items():
+    for name, axes in stacked(panel, run.all_fields, run.axis("t")).items():
         axes.axhline(0, **GUIDE)
         axes.plot(run.times, run.result.document["totals"][name])
-        axes.set_ylabel(f"total {plain(name, 10)}")
+        _mark_events(axes, run)
+        if run.geometry != "well-mixed":
+            axes.set_ylabel(f"total {plain(name, 10)}")
+
+
+def _mark_events(axes: Axes, run: Run) -> None:
+    events = run.result.document.get("events", [])
+    if 0 < len(events) <= _MOST_EVENTS:
+        colours = [COLOURS[1 + event["event"] % (len(COLOURS) - 1)] for event in events]
+        across = axes.get_xaxis_transform()
+        times = [event["t"] for event in events]
+        axes.vlines(times, 0, 1, colours, ":", transform=across, linewidth=0.9, zorder=1)
+        if axes is axes.figure.axes[0]:
+            axes.set_title("dotted: events", loc="right", fontsize="small")
 
 
 _View = Callable[[Panel, Run], None]

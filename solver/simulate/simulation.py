@@ -8,7 +8,7 @@ from solver.simulate.convergence.error import ErrorEstimate
 from solver.simulate.convergence.given_grid import on_given_grid
 from solver.simulate.convergence.solution import Solution
 from solver.simulate.convergence.study import ConvergenceStudy
-from solver.simulate.diagnostics.front import Front, measure_fronts
+from solver.simulate.diagnostics.front import Front, Fronts, measure_fronts
 from solver.simulate.diagnostics.pattern import Pattern, measure_pattern
 from solver.simulate.diagnostics.series import Series, measure_series
 from solver.simulate.diagnostics.theory import linear_speed, round_off_warnings
@@ -33,6 +33,9 @@ class Simulation:
 def simulate(problem: Problem, host: Host) -> Simulation:
     study = ConvergenceStudy(Survey(problem), host)
     solution = Solution(study, _converged(study))
+    if problem.is_mixed:
+        warnings = warnings_for(solution, Fronts(None, None))
+        return Simulation(solution, measure_series(solution), None, None, None, warnings)
     fronts = measure_fronts(solution)
     front = fronts.farthest
     return Simulation(

@@ -28,6 +28,8 @@ BLOCK_VALUES = 1 << 18
 """2 MiB of numbers: trades the calls that copy an array against the memory that they take."""
 HEADLINES = ("model", "parameters", "summary", "warnings", "speed", "direction", "length", "stable")
 """Entries of a document that are attributes of the file too, where it has them."""
+_UNIT_OF = {"t": "t", "x": "x", "y": "x", "xi": "x"}
+"""Which of a request's units each coordinate has."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ def _fill(variable: Any, blocks: Iterable[Any], disk: _PatientFile) -> None:
 
 def _lay_out(file: Any, contents: Contents) -> Iterator[tuple[Any, Iterable[Any]]]:
     """Create each variable, and give it with the blocks that are to fill it."""
-    file.attrs.update(_headlines(contents.document))
+    document = json.loads(contents.document)
+    file.attrs.update(_headlines(document))
     file.attrs.update(
         format_version=FORMAT_VERSION,
         source=f"epiwave {VERSION}",
@@ -106,7 +109,10 @@ def _lay_out(file: Any, contents: Contents) -> Iterator[tuple[Any, Iterable[Any]
     layout: dict[str, dict[str, Any]] = {"coordinates": axes, "fields": {}, "maps": {}}
     file.dimensions = {axes[name]: len(values) for name, values in contents.coordinates.items()}
     for name, values in contents.coordinates.items():
-        yield file.create_variable(axes[name], (axes[name],), "f8"), [values]
+        variable = file.create_variable(axes[name], (axes[name],), "f8")
+        if unit := (document.get("units") or {}).get(_UNIT_OF.get(name)):
+            variable.attrs["units"] = unit
+        yield variable, [values]
     for role, arrays in (("field", contents.fields), ("map", contents.maps)):
         for name, array in arrays.items():
             stored = _free_name(name, role, taken)
@@ -116,16 +122,15 @@ def _lay_out(file: Any, contents: Contents) -> Iterator[tuple[Any, Iterable[Any]
             yield variable, _blocks(array.values)
     group = file.create_group(GROUP)
     group.attrs["layout"] = json.dumps(layout)
-    document = contents.document.encode()
-    yield _text_variable(group, "document", len(document)), [np.frombuffer(document, np.uint8)]
+    text = contents.document.encode()
+    yield _text_variable(group, "document", len(text)), [np.frombuffer(text, np.uint8)]
     if contents.points is not None:
         size = contents.points.stat().st_size
         yield _text_variable(group, "points", size), _file_blocks(contents.points)
 
 
-def _headlines(document: str) -> dict[str, float | str]:
+def _headlines(entries: Mapping[str, Any]) -> dict[str, float | str]:
     """The entries that a reader of the file wants beside the arrays; objects as JSON."""
-    entries = json.loads(document)
     return {
         name: value if type(value) in (float, str) else json.dumps(value)
         for name in HEADLINES

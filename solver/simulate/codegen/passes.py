@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import Literal
 
 from solver.model.expression import Expr, T, walk
 from solver.simulate.codegen.elementary import LONG_CHAINS, VECTOR_FUNCTIONS, whole_power
 from solver.simulate.codegen.ir import LANES, Code
 from solver.simulate.codegen.loading import Functions, load_functions
 from solver.simulate.codegen.rewrites import as_exponentials, places_of, with_stencils_merged
-from solver.simulate.discretize.plan import Plan, Routine
+from solver.simulate.discretize.plan import MOMENT, Phase, Plan, Routine
 from solver.simulate.discretize.stencils import Stencil, axis_of, stencil_of
 
 _ARGUMENTS = (
@@ -44,9 +45,10 @@ class Pass:
         return expr in self.constants or expr.kind == "number"
 
 
-def pass_name(plan: Plan, routine: Routine, phase: int | None) -> str:
-    """Phase None is the pass of the boundary values."""
-    return f"pass_{plan.routines.index(routine)}_{'walls' if phase is None else phase}"
+def pass_name(
+    plan: Plan, routine: Routine, job: Literal["moment", "walls", "phase"], index: int
+) -> str:
+    return f"pass_{plan.routines.index(routine)}_{job}_{index}"
 
 
 @lru_cache(maxsize=64)
@@ -62,20 +64,27 @@ def _routine_code(plan: Plan, routine: Routine) -> Iterator[Code]:
     leaves = [part for part in plan.slots if part.kind == "variable"]
     ready = [*leaves, *plan.fixed, *routine.lagged]
 
-    def code(phase: int | None, results: list[tuple[Expr, int]], final: bool = False) -> Code:
+    def code(name: str, results: list[tuple[Expr, int]], final: bool = False) -> Code:
         inputs = {part: plan.slots[part] for part in ready}
-        work = Pass(results, inputs, plan.constants, len(plan.names), final)
-        return _pass_code(pass_name(plan, routine, phase), work)
+        return _pass_code(name, Pass(results, inputs, plan.constants, len(plan.names), final))
 
-    if routine.boundary_values:
-        yield code(None, [(part, plan.slots[part]) for part in routine.boundary_values])
-    *early, last = routine.phases
-    for index, phase in enumerate(early):
-        ready += phase.sums
-        yield code(index, [(part, plan.slots[part]) for part in phase.computed])
-        ready += phase.computed
+    def early(job: Literal["walls", "phase"], phases: Sequence[Phase]) -> Iterator[Code]:
+        for index, phase in enumerate(phases):
+            ready.extend(phase.sums)
+            if results := [(part, plan.slots[part]) for part in phase.computed]:
+                yield code(pass_name(plan, routine, job, index), results)
+            ready.extend(phase.computed)
+
+    for index, moment in enumerate(routine.moments):
+        yield code(pass_name(plan, routine, "moment", index), [(moment, plan.slots[MOMENT])])
+    given = len(ready)
+    yield from early("walls", routine.wall_phases)
+    del ready[given:]  # Their ghosts were not filled yet.
+    *phases, last = routine.phases
+    yield from early("phase", phases)
     ready += last.sums
-    yield code(len(early), [(part, n) for n, part in enumerate(routine.results)], True)
+    name = pass_name(plan, routine, "phase", len(phases))
+    yield code(name, [(part, n) for n, part in enumerate(routine.results)], True)
 
 
 def _pass_code(name: str, work: Pass) -> Code:

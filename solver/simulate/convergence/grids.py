@@ -44,6 +44,8 @@ _CROSSING_ERROR = {1: 0.6, 2: 0.025}
 measured on SIR fronts, and only sets where refinement starts. A line can afford to start finer."""
 _STEP_ERROR = 0.01
 """A step in the initial state errs by this, times (cell/spread at the first check)^4."""
+_RELEASE_ERROR = 0.01
+"""A Gaussian is read between cells with this error, times (cell/standard deviation)^8."""
 _ACROSS = {1: 6, 2: 3}
 """Cells across the narrowest region between jumps: enough for fits of a fair degree."""
 _SLOW_SHARE = 0.8
@@ -108,7 +110,9 @@ class GridSequence:
     @cached_property
     def _by_model(self) -> list[float]:
         return [
-            min(max(self._by_rates(axis), self._by_edges(axis)), 1e9) if varying else 0.0
+            min(max(self._by_rates(axis), self._by_edges(axis), self._by_releases(axis)), 1e9)
+            if varying
+            else 0.0
             for axis, varying in enumerate(self.varying)
         ]
 
@@ -125,12 +129,14 @@ class GridSequence:
         problem = self.problem
         given = [*problem.history, problem.mask, *(s.value for b in problem.boundary for s in b)]
         barriers = [expr for one in problem.barriers for expr in (one.along, one.permeability)]
-        return [*problem.initial, *filter(None, given), *barriers, *problem.equations]
+        return [*problem.initial, *filter(None, given), *barriers, *problem.roots]
 
     def _is_uniform(self, axis: int) -> bool:
         survey, sides = self.survey, (2 * axis, 2 * axis + 1)
-        roots = [*self._sources(), *self.problem.outputs.values()]
-        if any("xy"[axis] in depends_on(expr) for expr in roots):
+        roots = self._sources()
+        if self.problem.is_mixed:
+            return True
+        if self.problem.releases or any("xy"[axis] in depends_on(expr) for expr in roots):
             return False
         return all(
             not conditions[side].has_value and not survey.closed[index][side]
@@ -176,6 +182,19 @@ class GridSequence:
                 spread = math.sqrt(least * Schedule.of(problem).first_check)
                 spacing = min(spacing, spread * (problem.tolerance / _STEP_ERROR) ** (1 / 4))
         return problem.lengths[axis] / spacing
+
+    def _by_releases(self, axis: int) -> float:
+        """Cells that resolve each at the first check."""
+        problem, time = self.problem, Schedule.of(self.problem).first_check
+        spreads = [
+            math.sqrt(
+                one.spread**2
+                + 2 * self.survey.transport[one.variable][axis].most_diffusivity * time
+            )
+            for one in problem.releases
+        ]
+        share: float = (problem.tolerance / _RELEASE_ERROR) ** (1 / 8)
+        return problem.lengths[axis] / (share * min(filter(None, spreads), default=math.inf))
 
     @cached_property
     def _by_data(self) -> list[float]:

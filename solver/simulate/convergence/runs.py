@@ -18,10 +18,13 @@ from solver.simulate.convergence.samples import Samples
 from solver.simulate.discretize.cut_cells.cells import CutCells
 from solver.simulate.discretize.cut_cells.reading import SidedReader
 from solver.simulate.discretize.discretization import Discretization, RunSettings
+from solver.simulate.discretize.quadrature import cell_weights
 from solver.simulate.engine.integrator import Integrator, Statistics
 from solver.simulate.engine.snapshot import Snapshot
 from solver.simulate.grid import Grid
 from solver.simulate.interpolation import WIDTH, Reader
+from solver.simulate.problem.problem import Problem
+from solver.simulate.problem.schedule import Schedule
 from solver.simulate.survey.survey import Survey
 
 
@@ -48,6 +51,10 @@ class Run:
         if self.cut is None:
             return Reader(self.grid, self.open_cells, places, mesh, leans, width)
         return SidedReader(self.cut, Reader(self.grid, None, places, mesh, leans, width))
+
+    def weights(self, problem: Problem) -> Reals:
+        """Of each cell in a total."""
+        return cell_weights(problem, self.grid, self.open_cells, self.cut)
 
     def snapshot(self) -> Snapshot:
         arrays = {"ranges": self.ranges, "extremes": self.extremes, "arrival": self.arrival}
@@ -116,6 +123,11 @@ class Runner:
                 files.discard()  # Samples may have outlived their snapshot.
                 integrator.begin()
             statistics = integrator.finish(self._times, keep, pause, save)
+        if self._survey.problem.has_point_release:  # A point is as high as the grid is fine.
+            settled = int(
+                np.searchsorted(self._times, Schedule.of(self._survey.problem).first_check * 0.999)
+            )
+            ranges[0] = ranges[settled]
         return ranges, integrator.extremes(), integrator.arrival(), statistics
 
     def _checkpoint(self, files: RunFiles, state: Snapshot) -> None:

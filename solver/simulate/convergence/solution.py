@@ -8,6 +8,7 @@ import numpy as np
 from solver.arrays import Integers, Reals
 from solver.simulate.convergence.error import ErrorEstimate, differences, field_scales, relative
 from solver.simulate.convergence.study import ConvergenceStudy
+from solver.simulate.discretize.releases import shown
 from solver.simulate.problem.formulas import at_centres
 
 _UNSEEN = 3
@@ -23,6 +24,8 @@ class Solution:
         self.survey, self.problem, self.schedule = study.survey, study.problem, study.schedule
         self.runs, self.shortfall = study.runs, estimate.shortfall
         self.run = run = estimate.run
+        self.points = (1,) if self.problem.is_mixed else run.grid.points
+        """The cells that are shown."""
         self.scales = field_scales(run, self.schedule)
         unchecked = np.setdiff1d(self.schedule.frames, self.schedule.checks)
         apart = differences(study.survey, run, estimate.reference, unchecked)
@@ -34,6 +37,10 @@ class Solution:
         self._initial = np.array(
             [at_centres(self.problem, e, run.grid) for e in self.problem.initial]
         )
+        for release in self.problem.releases:
+            self._initial[release.variable] += shown(
+                self.problem, release, run.grid, run.weights(self.problem)
+            )
         if run.open_cells is not None:
             self._initial[:, ~run.open_cells] = np.nan
         self.floors = self._floors(study, estimate)
@@ -81,9 +88,10 @@ class FieldFrames:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (self.solution.problem.frames, *self.solution.run.grid.points[::-1])
+        return (self.solution.problem.frames, *self.solution.points[::-1])
 
     def __iter__(self) -> Iterator[Reals]:
         solution = self.solution
         for batch in solution.run.samples.batches(solution.schedule.frames):
-            yield from solution.read(batch, self.field).reshape(len(batch), *self.shape[1:])
+            values = solution.read(batch, self.field)[..., : self.shape[-1]]
+            yield from values.reshape(len(batch), *self.shape[1:])

@@ -21,11 +21,14 @@ _ESTABLISHED = 1e-2
 
 
 def warnings_for(solution: Solution, fronts: Fronts) -> list[str]:
+    if solution.problem.is_mixed:
+        return [*_about_accuracy(solution), *_about_events(solution), *_about_infection(solution)]
     return [
         *_about_accuracy(solution),
+        *_about_events(solution),
         *_about_walls(solution),
         *_about_mixed_derivatives(solution),
-        *_about_fronts(fronts, _expects_front(solution, fronts)),
+        *_about_fronts(fronts, _expects_front(solution, fronts), solution.problem.t_start),
         *_about_seeds(solution),
         *_about_infection(solution),
     ]
@@ -53,6 +56,16 @@ def _about_accuracy(solution: Solution) -> Iterator[str]:
             f"{reached}, in frames between the fixed times that choose the grid. That happens "
             "just after a jump in the data; ask for a smaller tolerance if those frames matter."
         )
+
+
+def _about_events(solution: Solution) -> Iterator[str]:
+    fired = {position for _, position, _ in solution.run.statistics.firings}
+    for position, event in enumerate(solution.problem.events):
+        if position not in fired and event.index is not None:
+            cause = "it has no time from the start until just before the end"
+            if event.condition:
+                cause = "its condition never went from false to true"
+            yield f"events.{event.index} never fired: {cause}."
 
 
 def _about_walls(solution: Solution) -> Iterator[str]:
@@ -117,6 +130,8 @@ def _expects_front(solution: Solution, fronts: Fronts) -> bool:
 def _about_seeds(solution: Solution) -> Iterator[str]:
     problem = solution.problem
     seeded = problem.infected or problem.variables[problem.tracked :][:1]
+    released = {problem.variables[release.variable] for release in problem.releases}
+    seeded = tuple(name for name in seeded if name not in released)
     lost = {name: where for name in seeded if (where := misplaced_seed(problem, name))}
     for name, where in lost.items():
         yield f"The seed of {name} lies {where}, so next to none of it is on open ground."
@@ -125,13 +140,13 @@ def _about_seeds(solution: Solution) -> Iterator[str]:
         yield f"{name} is zero throughout. If it was seeded, the seed is too narrow for any grid."
 
 
-def _about_fronts(fronts: Fronts, is_expected: bool) -> Iterator[str]:
+def _about_fronts(fronts: Fronts, is_expected: bool, start: float) -> Iterator[str]:
     if not is_expected:
         return
     if fronts.boundary_time is not None:
         yield (
-            f"The front reached the boundary by t = {fronts.boundary_time:.4g}. Its speed is "
-            "measured before that; use a larger domain to follow it longer."
+            f"The front reached the boundary by t = {_shown(start, fronts.boundary_time)}. Its "
+            "speed is measured before that; use a larger domain to follow it longer."
         )
     front = fronts.farthest
     if front is not None and front.speed_error > _SETTLED * abs(front.speed):
@@ -151,12 +166,18 @@ def _about_infection(solution: Solution) -> Iterator[str]:
         return
     if (trough := _deepest_trough(solution)) is not None:
         depth = f"{trough.share:.1g}" if trough.share > 1e-12 else f"below {_DEPTH**2:g}"
-        course = "in places, and is back by" if trough.comes_back else "everywhere, from"
+        where = ("in places, " if trough.comes_back else "everywhere, ") * (not problem.is_mixed)
+        course = where + ("and is back by" if trough.comes_back else "from")
         yield (
             f"Prevalence sinks very low: {name} falls to {depth} of its peak {course} "
-            f"t = {trough.t:.4g}. A real population would probably have lost the disease there "
-            "(extinction), which these equations cannot do."
+            f"t = {_shown(problem.t_start, trough.t)}. A real population would probably have "
+            "lost the disease there (extinction), which these equations cannot do."
         )
+
+
+def _shown(start: float, t: float) -> str:
+    """To four digits of the time since the start."""
+    return f"{start + float(f'{t:.4g}'):.12g}"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The times on which steps must end: where the equations jump, or hold a short pulse.
+"""The times on which steps must end: at jumps, short pulses, events, and the knots of series.
 
 A jump at time s comes back at s + tau for every delay tau, one derivative higher each time. Steps
 land on those echoes as in JiTCDDE's `step_on_discontinuities`, after Shampine and Thompson.
@@ -7,17 +7,18 @@ However short a pulse is, it is made of slow parts: exp(-((t - 3)/w)^2) stands w
 and sin(t) > 0.9999 where sin(t) turns. So pulses are looked for where any part does either.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from solver.arrays import Reals
 from solver.model.calculus import derivative
-from solver.model.expression import ZERO, Expr, T, node, walk
+from solver.model.expression import ONE, ZERO, Expr, T, node, walk
 from solver.simulate.discretize.plan import SAMPLED, Plan
 from solver.simulate.grid import Axis
-from solver.simulate.problem.formulas import constant, depends_on, is_jump, switch_points, values_at
+from solver.simulate.problem.formulas import depends_on, is_jump, switch_points, values_at
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import kept, reused
 
@@ -29,7 +30,7 @@ _SCAN = 50_001
 """Times at which switches are looked for: several a day over decades."""
 _SCANNED_TOGETHER = 100
 """Switches: their scans take 40 MB."""
-_SAME_TIME = 1e-11
+SAME_TIME = 1e-11
 """Of the run's length. Closer breakpoints differ by round-off, and would make a useless step."""
 _BRIEF = 1 / 400
 """Of the run's length: half the longest step under forcing. A pulse within this could be missed."""
@@ -40,25 +41,69 @@ _PLACES = 31
 @reused
 def breakpoints(problem: Problem, plan: Plan) -> Reals:
     """Steps end on these, the last of which is t_end."""
-    t_end, delays = problem.t_end, sorted({constant(problem, part.operand) for part in plan.lagged})
-    found = echoes = np.append(_events(problem, plan), 0.0)
-    for _ in range(_ORDER if delays else 0):
+    found = np.concatenate([_switches(problem, plan), *_knots(problem, plan), [0.0]])
+    events = [firing_time(t, problem.t_end) for event in problem.events for t in event.times]
+    return merged([found, echoes_of(problem, plan, found), events, [problem.t_end]], problem.t_end)
+
+
+def firing_time(t: float, t_end: float) -> float:
+    """An event at the start comes just after it, so that the first frame shows the state before."""
+    return max(t, 5 * SAME_TIME * t_end)
+
+
+def merged(lists: Sequence[Any], t_end: float, after: float = 0.0) -> Reals:
+    """Those of the times that are still to come, rising, and each once."""
+    found, slack = np.unique(np.concatenate(lists)), SAME_TIME * t_end
+    found = found[(after + slack < found) & (found <= t_end)]
+    return np.asarray(found[np.diff(found, append=np.inf) > slack])
+
+
+def echoes_of(problem: Problem, plan: Plan, times: Reals) -> Reals:
+    """When delays bring back what happened at these times."""
+    clocks = [T - part.operand for part in plan.lagged]
+    clocks += [part.operand for part in plan.series if part.operand is not T]
+    found = np.zeros(0)
+    for _ in range(_ORDER if clocks else 0):
         # Later ones would echo past t_end, or after too many others.
-        earliest = np.unique(echoes)[: 2 * _MOST_ECHOES]
-        echoes = np.unique(np.add.outer(earliest, delays))
-        echoes = echoes[echoes < t_end]
-        if len(echoes) > _MOST_ECHOES:
+        earliest = times[np.argsort(times)][: 2 * _MOST_ECHOES]
+        times = merged([_when(problem, c, earliest) for c in dict.fromkeys(clocks)], problem.t_end)
+        if len(times) > _MOST_ECHOES:
             break
-        found = np.append(found, echoes)
-    found = np.unique(np.append(found, t_end))
-    return np.asarray(
-        found[np.append(np.diff(found) > _SAME_TIME * t_end, True) & (found > _SAME_TIME * t_end)]
-    )
+        found = np.append(found, times)
+    return found
+
+
+def _knots(problem: Problem, plan: Plan) -> Iterator[Reals]:
+    """Where a series that was given jumps or bends."""
+    for part in plan.series:
+        if (series := problem.series[part.name]).start is None:
+            rises = np.diff(series.values, prepend=series.values[0], append=series.values[-1])
+            changes = (rises[:-1] != 0) | (series.is_linear & (rises[1:] != 0))
+            times = _when(problem, part.operand, series.times[changes])
+            yield times[(times > 0) & (times < problem.t_end)]
+
+
+def _when(problem: Problem, clock: Expr, marks: Reals) -> Reals:
+    """The times at which a function of time, such as t - tau, passes any of the rising `marks`."""
+
+    def reading(times: Any) -> Any:
+        return values_at(problem, [clock], 0.0, 0.0, times)[0]
+
+    if derivative(clock, T) is ONE and not any(_is_uneven(problem, p) for p in walk([clock])):
+        return np.asarray(marks - reading(0.0))
+    scan = np.linspace(0, problem.t_end, _SCAN)
+    return switch_points(lambda times: np.searchsorted(marks, reading(times), "right"), scan)
+
+
+def _is_uneven(problem: Problem, part: Expr) -> bool:
+    """Whether it changes in a way that its derivative does not show."""
+    return (part.kind == "series" or is_jump(problem, part)) and "t" in depends_on(part)
 
 
 @kept
-def _events(problem: Problem, plan: Plan) -> Reals:
+def _switches(problem: Problem, plan: Plan) -> Reals:
     roots = [*plan.rates.results, *plan.rates.boundary_values]
+    roots += plan.conditions.results if plan.conditions else ()
     parts = [part for part in walk(roots) if _is_forcing(part) and depends_on(part) == {"t"}]
     if not parts:
         return np.zeros(0)
@@ -67,7 +112,7 @@ def _events(problem: Problem, plan: Plan) -> Reals:
         for part in parts
         if is_jump(problem, part)
     ]
-    smooth = [part for part in parts if part.args and not is_jump(problem, part)]
+    smooth = [part for part in parts if part.args and not _is_uneven(problem, part)]
     slopes = (derivative(part, T) for part in smooth if part.kind not in ("exp", "neg"))
     signs = [node("<", ZERO, part) for part in (*smooth, *slopes) if depends_on(part)]
     floors = [step for step in steps if step.kind == "floor"]
@@ -93,7 +138,7 @@ def _pulses(problem: Problem, forcings: list[Expr], marks: Reals) -> Reals:
     """The marks close to which a forcing makes nearly all of its change. A step that ends on the
     top of a pulse sees it, and error control does the rest."""
     gaps = np.diff(marks, prepend=-np.inf, append=np.inf)
-    gaps[gaps < _SAME_TIME * problem.t_end] = np.inf
+    gaps[gaps < SAME_TIME * problem.t_end] = np.inf
     reach = np.minimum(np.minimum(gaps[1:], gaps[:-1]) / 2, _BRIEF * problem.t_end)
     times = marks + np.array([[0], [-0.25], [0.25], [-1], [1]]) * reach
     x, y = (Axis(*ends, _PLACES).centres for ends in (*problem.extent, (0, 0))[:2])

@@ -11,14 +11,19 @@ import numpy as np
 from solver.arrays import Reals
 from solver.errors import SolverError
 from solver.model.expression import Expr, walk
-from solver.simulate.discretize.breakpoints import breakpoints
+from solver.simulate.discretize.breakpoints import breakpoints, echoes_of
 from solver.simulate.discretize.contact import contact_terms
 from solver.simulate.discretize.cut_cells.operators import EdgeOperator
+from solver.simulate.discretize.durations import modes_of
 from solver.simulate.discretize.edge_operators import edge_operator, edge_operators
 from solver.simulate.discretize.fixed_arrays import Ground, fixed_array
 from solver.simulate.discretize.initial_state import on_grid
 from solver.simulate.discretize.layout import Layout
+from solver.simulate.discretize.modes import Modes
 from solver.simulate.discretize.plan import Plan
+from solver.simulate.discretize.quadrature import cell_weights
+from solver.simulate.discretize.radial_contact import ring_operator
+from solver.simulate.discretize.releases import released
 from solver.simulate.discretize.scheme import grid_numbers, plan_on
 from solver.simulate.discretize.time_scales import settling_time, time_scales
 from solver.simulate.discretize.walls import ghost_rule
@@ -26,11 +31,11 @@ from solver.simulate.grid import Grid
 from solver.simulate.problem.formulas import (
     at_centres,
     changes_in_time,
-    constant,
     values_at,
 )
 from solver.simulate.problem.ground import closed_faces, open_cells
 from solver.simulate.problem.kernels import kernel_for
+from solver.simulate.problem.lags import lag_range
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
@@ -94,12 +99,24 @@ class Discretization:
             for part in (*plan.bordered, *plan.sums)
         }
         """By side."""
-        self.lags = {part: constant(problem, part.operand) for part in plan.lagged}
+        self._modes, self.is_radial, self.is_mixed = (
+            modes_of(survey),
+            problem.is_radial,
+            problem.is_mixed,
+        )
+        self._given = problem
+        self._grid_numbers = grid_numbers(
+            survey, grid, settings.populations, settings.step_tolerance
+        )
+        self.lags = {part: lag_range(problem, part.operand) for part in plan.lagged}
+        """The shortest and the longest that each is."""
+        self.series, self.events, self.t_start = problem.series, problem.events, problem.t_start
         self.kernels = {part: kernel_for(problem, part) for part in plan.contacts}
         self.breakpoints = breakpoints(problem, plan)
         self.watch_from = settling_time(survey, grid) if settings.watches else math.inf
         """The time from which extremes are sought."""
-        is_local = not (plan.contacts or plan.lagged or self.time_scales.is_forced)
+        is_still = not (plan.lagged or plan.series or self.time_scales.is_forced or problem.events)
+        is_local = is_still and all(part.kind == "edge" for part in plan.sums)
         is_long_line = len(grid.axes) == 1 and grid.cells >= LONG_LINE and not grid.axes[0].periodic
         reach = plan.ghosts[0] + _EDGE_REACH * bool(self.cut)
         self.idle_reach = max(reach, 1) if is_local and is_long_line else 0
@@ -107,10 +124,6 @@ class Discretization:
         continued = tuple(filter(survey.is_extrapolated, survey.sides))
         self._ground = Ground(self.layout, plan.scheme.terrain.jumps, continued, edges)
         self._diffuses = [all(one.most_diffusivity for one in row) for row in survey.transport]
-        self._given, self._grid_numbers = (
-            problem,
-            grid_numbers(survey, grid, settings.populations, settings.step_tolerance),
-        )
 
     def for_problem(self, problem: Problem) -> "Discretization":
         """For one that differs only in parameters which were not read when this was made."""
@@ -128,8 +141,26 @@ class Discretization:
         """The values of `plan.constants`."""
         return values_at(self._problem, self.plan.constants, 0.0, 0.0, 0.0)
 
-    def number(self, expr: Expr) -> float:
-        return constant(self._problem, expr)
+    def number(self, expr: Expr, t: float = 0.0) -> float:
+        """Of an expression in parameters and time."""
+        return float(values_at(self._problem, [expr], 0.0, 0.0, t)[0])
+
+    def echoes(self, t: float) -> Reals:
+        """When delays bring back a jump at this time."""
+        return echoes_of(self._given, self.plan, np.array([t]))
+
+    def weights(self) -> Reals:
+        """Of each cell in a total."""
+        return cell_weights(self._problem, self.grid, self.layout.open_cells, self.cut)
+
+    def mean_weights(self) -> Reals:
+        """The same for the plan's integrals, as padded rows and columns."""
+        found = np.zeros((self.layout.rows, self.layout.pitch))
+        found[self.layout.interior] = self.weights() / self._problem.measure
+        return found
+
+    def modes(self, law: Expr) -> Modes:
+        return self._modes[law]
 
     def fixed_array(self, part: Expr) -> Any:
         """For one of `plan.fixed`: padded rows and columns, or a plain number."""
@@ -140,7 +171,9 @@ class Discretization:
         return _contact_terms(self._problem, part, self.grid, self.settings.step_tolerance)
 
     def edge_operator(self, part: Expr) -> EdgeOperator:
-        """For one of `plan.sums` that is no contact kernel."""
+        """For one of `plan.sums` that is a term at edges, or a contact kernel on a disc."""
+        if part in self.kernels:
+            return _ring_operator(self._problem, part, self.layout, self.settings.step_tolerance)
         return edge_operator(self._problem, part, self._ground)
 
     def given_initial(self, index: int) -> Reals:
@@ -158,13 +191,20 @@ class Discretization:
             raise SolverError(f"The initial state of {name} is not a finite number everywhere.")
         return values
 
+    def released(self, index: int) -> Reals:
+        """What is added to that at the start."""
+        problem, found = self._problem, np.zeros(self.grid.shape)
+        for release in (one for one in problem.releases if one.variable == index):
+            found += released(problem, release, self.grid, self.weights(), self.cut)
+        return found
+
     def history(self, index: int, t: float) -> Reals | None:
         """A variable before the start; None if it holds its initial state."""
         if (expr := self._problem.history[index]) is None:
             return None
         values = at_centres(self._problem, expr, self.grid, t)
         if not np.isfinite(values[self.layout.inside]).all():
-            name = self._problem.variables[index]
+            name, t = self._problem.variables[index], self.t_start + t
             raise SolverError(f"The history of {name} is not a finite number at t = {t:.6g}.")
         return values
 
@@ -178,7 +218,7 @@ class Discretization:
         """With the same plan and layout, equal keys mean an equal initial state and past."""
         values = [self._problem.numbers[name] for name in _start_names(self._problem, self.plan)]
         walls = (self.ghost_rules, self._ground) if self.plan.auxiliaries else None
-        return values, self._diffuses, self.lags, walls
+        return values, self._diffuses, self.lags, self._modes, walls
 
 
 @reused
@@ -193,9 +233,17 @@ def _contact_terms(problem: Problem, part: Expr, grid: Grid, tolerance: float) -
 
 
 @reused
+def _ring_operator(problem: Problem, part: Expr, layout: Layout, tolerance: float) -> EdgeOperator:
+    return ring_operator(kernel_for(problem, part), layout, tolerance)
+
+
+@reused
 def _start_names(problem: Problem, plan: Plan) -> list[str]:
     """The parameters that enter the initial state, or what auxiliary variables make of the past."""
     roots = [*problem.initial, *filter(None, problem.history)]
+    roots += [release.count for release in problem.releases]
+    roots += filter(None, (series.start for series in problem.series.values()))
+    roots += plan.conditions.results if plan.conditions else ()
     for extra in plan.auxiliaries:
         roots += [extra.operand, extra.turnover, *chain(*plan.scheme.boundary_values)]
     return [part.name for part in walk(roots) if part.kind == "parameter"]

@@ -41,5 +41,7 @@ def edge_term(part: Expr) -> EdgeTerm:
 
 
 def arrays_read(part: Expr) -> list[Expr]:
-    """The operand, the factor if it changes, and the resistances."""
+    """The operand, the factor if it changes, and the resistances. Other sums read one array."""
+    if part.kind != "edge":
+        return [part.operand]
     return [*part.args[: 1 + edge_term(part).changing], *part.args[4:]]

@@ -11,14 +11,14 @@ import numpy as np
 
 from solver.arrays import Flags, Reals
 from solver.model.expression import Expr, T, walk
-from solver.model.operators import is_contact
+from solver.model.operators import is_contact, is_integral
 from solver.simulate.discretize.discretization import Discretization
 from solver.simulate.discretize.edge_terms import arrays_read
 from solver.simulate.discretize.fixed_arrays import operate
 from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.walls import GhostRule
 
-_OPAQUE = ("lagged", "edge")
+_OPAQUE = ("lagged", "edge", "series")
 
 Lagged = Callable[[str, float], Reals]
 """From a name and a time to its padded rows and columns."""
@@ -30,6 +30,7 @@ def evaluate_plainly(
     state: Reals,
     t: float,
     lagged: Lagged | None = None,
+    ghosts: bool = True,
 ) -> Reals:
     """`results`, such as `plan.rates.results`, indexed [result, y, x].
 
@@ -50,10 +51,15 @@ def evaluate_plainly(
             return state[plan.names.index(part.name)]
         if part.kind == "lagged":
             assert lagged is not None, "a model with delays needs its past"
-            return lagged(part.name, t - system.lags[part])
-        if is_contact(part):
+            return lagged(part.name, t - system.number(part.operand, t))
+        if part.kind == "series":
+            return np.float64(system.number(part, t))
+        if is_integral(part):
+            weights = system.mean_weights()
+            return weights[weights != 0] @ value(part.operand)[weights != 0]
+        if is_contact(part) and not system.is_radial:
             return _convolved(value(part.operand), system.contact_terms(part), layout)
-        if part.kind == "edge":
+        if part.kind == "edge" or is_contact(part):
             operand, *inputs = (value(one).ravel() for one in arrays_read(part))
             return system.edge_operator(part).apply(operand, inputs).reshape(layout.rows, -1)
         if not part.args:
@@ -65,8 +71,16 @@ def evaluate_plainly(
         return operate(part, args, layout)
 
     def with_ghosts(part: Expr, array: Any) -> Any:
-        for side, rule in enumerate(system.ghost_rules.get(part, ())):
-            array = _filled(array, side, rule, value(rule.value), layout)
+        for side, rule in enumerate(system.ghost_rules.get(part, ()) if ghosts else ()):
+            given = None
+            if rule.value_cells:  # It may hold this very variable, whose ghosts it does not need.
+                inner = evaluate_plainly(system, [rule.value], state, t, lagged, ghosts=False)[0]
+                after = np.subtract((layout.rows, layout.pitch), inner.shape) - layout.ghosts[::-1]
+                given = np.pad(inner, np.column_stack([layout.ghosts[::-1], after]), "edge")
+            whole = np.broadcast_to(array, (layout.rows, layout.pitch))
+            array = _filled(
+                whole, side, rule, value(rule.value) if given is None else given, layout
+            )
         return array
 
     with np.errstate(all="ignore"):
@@ -87,9 +101,11 @@ def _filled(array: Reals, side: int, rule: GhostRule, given: Reals, layout: Layo
     if rule.kind in ("wrap", "mirror"):
         beyond[...] = cells[axis.fold(-1 - np.arange(ghosts))]
         return array
+    near_wall = from_the_wall(given)[ghosts : ghosts + len(rule.value_weights)]
+    at_wall = np.tensordot(rule.value_weights, near_wall, 1)
     for ghost, (*near, own, of_value) in zip(beyond, rule.weights(ghosts, axis.cells), strict=True):
         rise = np.tensordot(near, cells[: len(near)] - cells[0], 1)
-        ghost[...] = (1 + own) * cells[0] + rise + of_value * from_the_wall(given)[ghosts]
+        ghost[...] = (1 + own) * cells[0] + rise + of_value * at_wall
     return array
 
 

@@ -86,6 +86,9 @@ def _sampled(problem: Problem, part: Expr, ground: Ground) -> Reals:
     grid = ground.layout.grid
     if part.kind == "faces":
         return _faces(problem, part, ground)
+    if part.kind == "radius":
+        axis, cells = grid.axes[0], np.arange(ground.layout.pitch) - ground.layout.ghosts[0]
+        return axis.lower + (cells[np.newaxis] + 0.5) * axis.spacing
     if part.kind == "roomy" and ground.edges:
         return ground.edges.padded_roomy(int(part.name))
     if part.kind == "band" and ground.edges:

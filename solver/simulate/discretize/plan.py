@@ -4,22 +4,27 @@ A pass computes expressions in every cell. A stencil or a contact kernel reads n
 so its operand must first stand in an array of its own, which may take an earlier pass.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from solver.errors import LimitError
 from solver.model.cancellation import without_cancellation
-from solver.model.expression import ZERO, Expr, T, variable, walk
-from solver.model.operators import is_contact
+from solver.model.expression import ZERO, Expr, T, node, variable, walk
+from solver.model.operators import is_contact, is_integral
 from solver.simulate.discretize.edge_terms import arrays_read
 from solver.simulate.discretize.memory import Auxiliary, Durations, MemoryLowering, earlier
 from solver.simulate.discretize.regular import with_empty_ground, with_ramps
 from solver.simulate.discretize.space import Differencing, SpaceLowering, Terrain
 from solver.simulate.discretize.stencils import axis_of, stencil_of
+from solver.simulate.problem.problem import holds_state
 
-SAMPLED = ("coordinate", "data", "faces", "conductance", "band", "roomy", "share")
+SAMPLED = ("coordinate", "data", "faces", "conductance", "band", "roomy", "share", "radius")
 """The kinds of node whose values come from the ground."""
+_TIMED = ("lagged", "series")
+"""The engine reads these at a time that their argument gives."""
+MOMENT = node("moment")
+"""Stands for the array in which a function of time alone is worked out."""
 _MOST_ARRAYS = 2000
 """Ten for each operator that a model may have; only deep nesting needs more."""
 
@@ -36,11 +41,14 @@ class Scheme:
     durations: Durations
     boundary_values: tuple[tuple[Expr, ...], ...]
     """By variable and side, with the side's own coordinate put in."""
+    conditions: tuple[Expr, ...] = ()
+    assignments: tuple[tuple[Expr, ...], ...] = ()
+    """The new values of each event, but for repeats."""
 
 
 @dataclass(frozen=True)
 class Phase:
-    """Contact kernels and the terms at edges are summed, then one pass computes the expressions."""
+    """Kernels, integrals and the terms at edges are summed, then one pass computes the rest."""
 
     sums: list[Expr]
     computed: list[Expr]
@@ -51,12 +59,21 @@ class Routine:
     """One evaluation of `results`. The last phase's pass is that of the results themselves."""
 
     results: tuple[Expr, ...]
+    series: list[Expr]
+    """The values that are looked up in time series, each after those that its time holds."""
     lagged: list[Expr]
-    boundary_values: list[Expr]
-    """Those that change with time."""
+    moments: list[Expr]
+    """The times of those series and the lags that must be worked out, since they vary."""
+    wall_phases: list[Phase]
+    """The last of them computes the boundary values that change, if there are any."""
     bordered: list[Expr]
     """Variables and lagged values whose ghost cells are read."""
     phases: list[Phase]
+
+    @property
+    def boundary_values(self) -> list[Expr]:
+        """Those that change with time or the state."""
+        return self.wall_phases[-1].computed if self.wall_phases else []
 
 
 class Plan:
@@ -73,8 +90,20 @@ class Plan:
             )
         ]
         plain = SpaceLowering(scheme.terrain, Differencing())
-        outputs = map(plain.expression, scheme.outputs)
-        lowered = memory.lower(with_empty_ground(without_cancellation([*in_space, *outputs])))
+
+        def lowered(exprs: Iterable[Expr]) -> tuple[Expr, ...]:
+            return memory.lower(with_empty_ground(without_cancellation(exprs)))
+
+        def plainly(exprs: Iterable[Expr]) -> tuple[Expr, ...]:
+            return lowered(map(plain.expression, exprs))
+
+        rates, outputs = lowered(in_space), plainly(scheme.outputs)
+        conditions = plainly(scheme.conditions)
+        assignments = list(map(plainly, scheme.assignments))
+        self._walls = [
+            tuple(plainly([value])[0] if holds_state(value) else value for value in sides)
+            for sides in scheme.boundary_values
+        ]
         self.auxiliaries: list[Auxiliary] = memory.auxiliaries
         self.windows = memory.windows
         self.names = (*scheme.variables, *(extra.name for extra in self.auxiliaries))
@@ -83,17 +112,20 @@ class Plan:
         self.fixed: list[Expr] = []
         """What holds still through a run, so that its array is filled once."""
         self._needs: dict[Expr, frozenset[str]] = {}
-        count = len(scheme.variables)
-        self.rates = self._routine([*lowered[:count], *(e.rate for e in self.auxiliaries)])
+        self.rates = self._routine([*rates, *(extra.rate for extra in self.auxiliaries)])
         state = map(variable, scheme.variables)
-        self.outputs = self._routine([*state, *lowered[count:]]) if scheme.outputs else None
+        self.outputs = self._routine([*state, *outputs]) if outputs else None
+        self.conditions = self._routine(conditions) if conditions else None
+        self.assignments = list(map(self._routine, assignments))
         feeds = list(dict.fromkeys(extra.operand for extra in self.auxiliaries))
         self.feeds = self._routine(feeds) if feeds else None
         """What the auxiliary variables take in, for working out their past."""
-        self.routines = [one for one in (self.rates, self.outputs, self.feeds) if one]
+        routines = (self.rates, self.outputs, self.feeds, self.conditions, *self.assignments)
+        self.routines = [one for one in routines if one]
+        self.series = list(dict.fromkeys(part for one in self.routines for part in one.series))
         self.lagged = list(dict.fromkeys(part for one in self.routines for part in one.lagged))
         self.bordered = list(dict.fromkeys(part for one in self.routines for part in one.bordered))
-        phases = [phase for routine in self.routines for phase in routine.phases]
+        phases = [phase for one in self.routines for phase in (*one.wall_phases, *one.phases)]
         self.sums = list(dict.fromkeys(part for phase in phases for part in phase.sums))
         self.contacts = list(filter(is_contact, self.sums))
         results = [result for routine in self.routines for result in routine.results]
@@ -105,28 +137,45 @@ class Plan:
 
     def boundary_values(self, bordered: Expr) -> tuple[Expr, ...]:
         """For a variable or a lagged value of one, by side."""
-        values = self.scheme.boundary_values[self.names.index(bordered.name)]
+        values = self._walls[self.names.index(bordered.name)]
         if bordered.kind == "variable":
             return values
         return tuple(earlier(value, bordered.operand) for value in values)
 
     def _routine(self, results: Sequence[Expr]) -> Routine:
+        parts, phases = self._phases(results)
+        bordered = self._bordered(
+            [part.operand for part in parts if part.kind in ("stencil", "edge")]
+        )
+        values = [v for part in bordered for v in self.boundary_values(part) if v is not ZERO]
+        changing = [value for value in dict.fromkeys(values) if self._need(value) - {"space"}]
+        at_walls, wall_phases = self._phases(changing)
+        if changing:
+            wall_phases[-1].computed.extend(changing)
+        self.fixed += [v for v in dict.fromkeys(values) if v not in (*changing, *self.slots)]
+        for value in values:
+            self._give_slot(value)
+        timed = [part for part in dict.fromkeys(parts + at_walls) if part.kind in _TIMED]
+        series = [part for part in walk(timed) if part.kind == "series"]
+        lagged = [part for part in timed if part.kind == "lagged"]
+        times = [part.operand for part in series if part.operand is not T]
+        times += [part.operand for part in lagged if self._need(part.operand)]
+        moments = list(dict.fromkeys(times))
+        if moments:
+            self._depths(moments)
+            self._give_slot(MOMENT)
+        return Routine(tuple(results), series, lagged, moments, wall_phases, bordered, phases)
+
+    def _phases(self, results: Sequence[Expr]) -> tuple[list[Expr], list[Phase]]:
+        """With all the parts that they evaluate or read."""
         depths, computed = self._depths(results)
         sums = list(filter(is_sum, depths))
-        lagged = [part for part in depths if part.kind == "lagged"]
-        differences = [part for part in depths if part.kind in ("stencil", "edge")]
-        bordered = self._bordered([part.operand for part in differences])
-        values = [v for part in bordered for v in self.boundary_values(part) if v is not ZERO]
-        changing = [value for value in dict.fromkeys(values) if "t" in self._need(value)]
-        self._depths(changing)
-        self.fixed += [v for v in dict.fromkeys(values) if v not in (*changing, *self.slots)]
-        for part in (*lagged, *sums, *computed, *values):
+        for part in (*(part for part in depths if part.kind == "lagged"), *sums, *computed):
             self._give_slot(part)
-        phases = [
+        return list(depths), [
             Phase(*([part for part in kind if depths[part] == depth] for kind in (sums, computed)))
-            for depth in range(1 + max(depths[result] for result in results))
+            for depth in range(1 + max((depths[result] for result in results), default=-1))
         ]
-        return Routine(tuple(results), lagged, changing, bordered, phases)
 
     def _depths(self, results: Sequence[Expr]) -> tuple[dict[Expr, int], list[Expr]]:
         """How many passes must come before each part, and the parts that need one."""
@@ -137,7 +186,7 @@ class Plan:
             if self._is_given(part):
                 self._register(part)
             elif part.kind == "stencil" or is_sum(part):
-                for operand in arrays_read(part) if part.kind == "edge" else [part.operand]:
+                for operand in arrays_read(part):
                     if not self._need(operand) and operand not in self.slots:
                         self.fixed.append(operand)
                         self._give_slot(operand)
@@ -157,13 +206,13 @@ class Plan:
             yield part
 
     def _is_given(self, part: Expr) -> bool:
-        return part.kind in ("variable", "lagged") or self._need(part) <= {"space"}
+        return part.kind in ("variable", *_TIMED) or self._need(part) <= {"space"}
 
     def _register(self, part: Expr) -> None:
         if self._need(part) == {"space"} and part not in self.slots:
             self.fixed.append(part)
             self._give_slot(part)
-        elif not self._need(part) and part.kind != "number":
+        elif part.kind == "series" or not (self._need(part) or part.kind == "number"):
             self.constants.setdefault(part, len(self.constants))
 
     def _give_slot(self, part: Expr) -> None:
@@ -220,7 +269,7 @@ def _own_reach(part: Expr) -> tuple[int, int]:
 
 def is_sum(part: Expr) -> bool:
     """Whether the engine fills its array, from other arrays."""
-    return part.kind == "edge" or is_contact(part)
+    return part.kind == "edge" or is_contact(part) or is_integral(part)
 
 
 def _is_state(part: Expr) -> bool:

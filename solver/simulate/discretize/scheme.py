@@ -6,33 +6,28 @@ from functools import cache
 
 import numpy as np
 
-from solver.errors import InputError, LimitError
-from solver.model.expression import Expr, X, Y, parameter, rewrite, substitute, variable
+from solver.errors import InputError
+from solver.model.expression import Expr, X, Y, node, parameter, rewrite, variable, walk
 from solver.model.operators import (
-    distribution_of,
-    extents_of,
     is_contact,
     is_memory,
     is_operator,
     kernel_of,
 )
-from solver.simulate.discretize.memory import Durations
+from solver.simulate.discretize.durations import durations_of, modes_of
+from solver.simulate.discretize.memory import mode_numbers
 from solver.simulate.discretize.plan import Plan, Scheme, plan_for
 from solver.simulate.discretize.regular import RAMP, margin_of, switch_size, switches_in
 from solver.simulate.discretize.space import Differencing, Terrain, floor_of, per_cell, upwind_speed
 from solver.simulate.grid import Grid
 from solver.simulate.problem.edges import find_edges, jumps_in
-from solver.simulate.problem.formulas import constant, parts_of, values_at
+from solver.simulate.problem.formulas import parts_of, values_at
 from solver.simulate.problem.kernels import kernel_for
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.positivity import starting_ranges
 from solver.simulate.survey.survey import Survey
 
-_NO_DURATION = 1e-13
-"""Of the run's length. A shorter delay is lost in the round-off of the time itself."""
-_BRIEF_WINDOW = 5e-5
-"""Of the run's length. A running total needs steps no longer than its window."""
 _RAMP_WIDTH = 10
 """Of a switch, in step tolerances: wide enough that error control sees a solution resting in it."""
 _SMOOTH_KERNEL = 2.5
@@ -57,8 +52,10 @@ def plan_on(survey: Survey, grid: Grid) -> Plan:
         outputs=tuple(problem.outputs.values()),
         terrain=_terrain(problem, max(axis.spacing for axis in grid.axes)),
         differencings=tuple(differencings),
-        durations=_durations(problem),
+        durations=durations_of(survey),
         boundary_values=_boundary_values(problem),
+        conditions=tuple(event.condition for event in problem.events if event.condition),
+        assignments=tuple(dict.fromkeys(event.values for event in problem.events)),
     )
     return plan_for(scheme)
 
@@ -73,6 +70,8 @@ def grid_numbers(
     }
     found[RAMP] = _RAMP_WIDTH * step_tolerance
     found |= _switch_sizes(problem)
+    for index, modes in enumerate(modes_of(survey).values()):
+        found |= mode_numbers(index, modes)
     for index, axis in enumerate(grid.axes):
         found[per_cell(index)] = 1 / axis.spacing
         found[_wall(2 * index)], found[_wall(2 * index + 1)] = axis.lower, axis.upper
@@ -94,12 +93,8 @@ def _switch_sizes(problem: Problem) -> dict[Expr, float]:
     return found
 
 
-def _roots(problem: Problem) -> tuple[Expr, ...]:
-    return (*problem.equations, *problem.outputs.values())
-
-
 def _parts(problem: Problem) -> tuple[Expr, ...]:
-    return parts_of(_roots(problem))
+    return parts_of(problem.roots)
 
 
 @cache
@@ -109,9 +104,11 @@ def _wall(side: int) -> Expr:
 
 @reused
 def _terrain(problem: Problem, spacing: float) -> Terrain:
-    jumps = frozenset().union(*(jumps_in(problem, part) for part in _roots(problem)))
+    jumps = frozenset().union(*(jumps_in(problem, part) for part in problem.roots))
     if (edges := find_edges(problem)) is None:
-        return Terrain(problem.dimensions, problem.mask is not None, jumps)
+        return Terrain(
+            problem.dimensions, problem.mask is not None, jumps, is_radial=problem.is_radial
+        )
     permeabilities = tuple(barrier.permeability for barrier in problem.barriers)
     kernels = filter(is_contact, _parts(problem)) if problem.mask is None else ()
     cells = {part: kernel_for(problem, part).extent / spacing for part in kernels}
@@ -121,13 +118,24 @@ def _terrain(problem: Problem, spacing: float) -> Terrain:
         if width >= 0.5
     )
     averaged, located = jumps - edges.jumps, jumps & edges.jumps
-    return Terrain(problem.dimensions, False, averaged, located, permeabilities, wide)
+    return Terrain(
+        problem.dimensions, False, averaged, located, permeabilities, wide, problem.is_radial
+    )
+
+
+def _reads_elsewhere(part: Expr) -> bool:
+    return is_operator(part) and not is_memory(part)
 
 
 @reused
 def _boundary_values(problem: Problem) -> tuple[tuple[Expr, ...], ...]:
     def on_side(value: Expr, side: int) -> Expr:
-        return substitute([value], {(X, Y)[side // 2]: _wall(side)})[0]
+        """A total or a kernel still reads every place."""
+        done = {(X, Y)[side // 2]: _wall(side)}
+        for part in walk([value], stop=_reads_elsewhere):
+            if part.args and not _reads_elsewhere(part):
+                done[part] = node(part.kind, *(done.get(a, a) for a in part.args), name=part.name)
+        return done.get(value, value)
 
     return tuple(
         tuple(on_side(side.value, index) for index, side in enumerate(sides))
@@ -136,29 +144,15 @@ def _boundary_values(problem: Problem) -> tuple[tuple[Expr, ...], ...]:
 
 
 @reused
-def _durations(problem: Problem) -> Durations:
-    absent, brief, stages, total = set(), set(), {}, 0
-    for use in filter(is_memory, _parts(problem)):
-        distribution, duration = distribution_of(use), constant(problem, use.args[1])
-        if duration <= _NO_DURATION * problem.t_end:
-            absent.add(use.args[1])
-            continue
-        if duration < _BRIEF_WINDOW * problem.t_end:
-            brief.add(use.args[1])
-        for expr, extent in zip(extents_of(use), distribution.extents, strict=True):
-            if extent.sign == "positive":
-                stages[expr] = int(constant(problem, expr))
-                total, label = total + stages[expr], distribution.label
-    if total > problem.limits.operators:
-        excess = f"The {label}s have {total:,} stages, each of which counts as an operator"
-        raise LimitError("operators", problem.limits.operators, excess, "model.equations")
-    return Durations(frozenset(absent), frozenset(brief), tuple(stages.items()))
-
-
-@reused
 def _check_kernels(problem: Problem) -> None:
     for part in _parts(problem):
         if is_contact(part):
+            if problem.is_radial and (problem.mask or problem.barriers or problem.extent[0][0]):
+                raise InputError(
+                    "With a contact kernel, or a stage of fixed length that diffuses, a radial "
+                    "domain must be a whole disc, with no hole, mask or barrier. Use a plane.",
+                    "domain",
+                )
             ell = kernel_for(problem, part).extent
             if ell > _WIDEST_KERNEL * max(problem.lengths):
                 raise InputError(

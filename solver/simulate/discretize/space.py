@@ -22,7 +22,7 @@ from solver.model.expression import (
     variable,
     walk,
 )
-from solver.model.operators import is_contact, is_memory, is_operator, operator_of
+from solver.model.operators import is_contact, is_integral, is_memory, is_operator, operator_of
 from solver.model.operators.operator import MissingCaseError
 from solver.simulate.discretize.edge_terms import EdgeTerm, Kind
 from solver.simulate.discretize.stencils import REACH, VARYING_REACH, stencil
@@ -32,6 +32,8 @@ from solver.simulate.survey.symbol import fluxes_in
 _SLOPES = ("dx", "dy")
 _HALF = number(0.5)
 _BAND = node("band")
+RADIUS = node("radius")
+"""It is x, but negative past the centre, where x is mirrored."""
 _LEAST_PERMEABILITY = number(1e-100)
 """Closes a barrier, and keeps a diffusivity over it finite."""
 
@@ -61,6 +63,7 @@ class Terrain:
     wide_kernels: tuple[tuple[Expr, str], ...] = ()
     """Uses of contact kernels that span cells, and so sum over each node's share of the ground: its
     `weight` in a total if the kernel is smooth on the grid, and otherwise its volume's `size`."""
+    is_radial: bool = False
 
 
 @lru_cache(maxsize=1024)
@@ -97,7 +100,7 @@ def _guard(expr: Expr) -> Expr:
 
 
 class SpaceLowering:
-    """Writes derivatives as `stencil` nodes, and leaves delays and contact kernels as they are."""
+    """Writes derivatives as `stencil` nodes, and leaves all other operators as they are."""
 
     def __init__(self, terrain: Terrain, differencing: Differencing) -> None:
         self.terrain, self.differencing = terrain, differencing
@@ -132,8 +135,12 @@ class SpaceLowering:
             return ZERO
         if part.kind in ("lap", "diffuse"):
             diffusivity = lower(operator_of(part).weight(part))
-            return self._diffusion(diffusivity, part.operand, lower, self.axes)
-        if is_operator(part) and not (is_memory(part) or is_contact(part)):
+            total = self._diffusion(diffusivity, part.operand, lower, self.axes)
+            if self.terrain.is_radial:  # (r*D*u')'/r = (D*u')' + D*u'/r.
+                slope = self._slope(node(_SLOPES[0], part.operand), 0, lower, is_flux=False)
+                total = total + diffusivity * (ONE / RADIUS) * slope
+            return total
+        if is_operator(part) and not (is_memory(part) or is_contact(part) or is_integral(part)):
             raise MissingCaseError(part.kind, "on a grid")
         if share := dict(self.terrain.wide_kernels).get(part):
             return node(

@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
+from solver.model.expression import T, walk
+from solver.simulate.discretize.durations import modes_of
 from solver.simulate.discretize.plan import Plan
 from solver.simulate.grid import Grid
-from solver.simulate.problem.formulas import changes_in_time, constant, is_rough
+from solver.simulate.problem.formulas import constant, is_rough
 from solver.simulate.survey.survey import Survey
 
 _DRIFT_SYMBOL = 1.74
@@ -22,7 +24,7 @@ class TimeScales(NamedTuple):
     damped_drift: float
     """speed^2/(2*diffusivity): long steps are stable under drift below the inverse of this."""
     is_forced: bool
-    """Whether the equations or their walls change with time."""
+    """Whether the equations, their walls or the conditions of events are formulas in time."""
     shortest_window: float
     transport: float
     """The spectral radius of diffusion and drift alone; infinite if it is not known."""
@@ -42,7 +44,7 @@ def time_scales(
         problem.t_end,
         survey.growth_rate if growth_rate is None else growth_rate,
         *_drift_rates(survey, grid),
-        changes_in_time(problem, (*plan.rates.results, *plan.rates.boundary_values)),
+        _is_forced(plan),
         min((constant(problem, length) for length in plan.windows), default=math.inf),
         radius if survey.is_plain_transport else math.inf,
         radius if survey.edges and survey.has_steady_diffusion else 0.0,
@@ -51,9 +53,16 @@ def time_scales(
     )
 
 
+def _is_forced(plan: Plan) -> bool:
+    """A series does not count, since steps land wherever it turns."""
+    roots = [*plan.rates.results, *plan.rates.boundary_values]
+    roots += plan.conditions.results if plan.conditions else ()
+    return T in walk(roots, stop=lambda part: part.kind == "series")
+
+
 def settling_time(survey: Survey, grid: Grid) -> float:
     """When the ripples that a rough start leaves on the grid have died away."""
-    problem, wait = survey.problem, 0.0
+    problem, wait = survey.problem, math.inf if survey.problem.has_point_release else 0.0
     for initial, transports in zip(problem.initial, survey.transport, strict=True):
         for along, axis in zip(transports, grid.axes, strict=True):
             if (along.spreads or along.carried) and is_rough(problem, initial):
@@ -68,4 +77,10 @@ def _drift_rates(survey: Survey, grid: Grid) -> tuple[float, float]:
             drift = max(drift, sum(_DRIFT_SYMBOL * m.drift / axis.spacing for m, axis in moving))
             rates = (m.drift**2 / (2 * max(m.least_diffusivity, 1e-200)) for m, _ in moving)
             damped = max(damped, sum(rates))
+    for modes in modes_of(
+        survey
+    ).values():  # They swing as they decay, just as drift makes waves do.
+        poles = modes.poles
+        drift = max(drift, float(abs(poles.imag).max()))
+        damped = max(damped, float((poles.imag**2 / (-2 * poles.real)).max()))
     return drift, damped

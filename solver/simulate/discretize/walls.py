@@ -13,9 +13,11 @@ import numpy as np
 from solver.arrays import Flags, Reals
 from solver.model.expression import ZERO, Expr
 from solver.simulate.discretize.plan import Plan, is_sum
+from solver.simulate.discretize.quadrature import from_side
 from solver.simulate.grid import Grid
 from solver.simulate.interpolation import lagrange_weights
 from solver.simulate.problem.formulas import constant
+from solver.simulate.problem.problem import holds_state
 from solver.simulate.survey.survey import Survey
 
 _WIDTH = 6
@@ -32,6 +34,12 @@ class GhostRule(NamedTuple):
     a: float = 0.0
     b: float = 0.0
     value: Expr = ZERO
+    value_cells: int = 0
+    """If the value holds variables: the nearest cells, from which it is continued to the wall."""
+
+    @property
+    def value_weights(self) -> Reals:
+        return np.asarray(lagrange_weights(np.array([-0.5]), max(self.value_cells, 1))[0])
 
     def weights(self, ghosts: int, cells: int) -> Reals:
         if self.kind == "extrapolation":
@@ -55,16 +63,19 @@ def ghost_rule(
     unresolved = transport.upwind_speed(axis.spacing) > 0 or not transport.spreads
     # The polynomial would reach past masked ground, and a fourth derivative needs a second
     # condition, which reflection supplies.
-    near = np.moveaxis(blocked, -1 - side // 2, 0)[:: -1 if side % 2 else 1][:_WIDTH]
+    near = from_side(blocked, side)[:_WIDTH]
     reflect = unresolved or transport.high_order or bool(near.any())
     if survey.outflow[index][side] and not (transport.high_order or near.any()):
         return GhostRule("extrapolation")
     a = constant(problem, condition.a)
     plain = a == 0 and condition.value is ZERO
-    if plain and (reflect or survey.closed[index][side] or not transport.carried):
+    # On a curved wall, diffusion has a slope in it just as drift does.
+    is_even = not (transport.carried or survey.is_curved(side)) or survey.is_centre(side)
+    if plain and (reflect or survey.closed[index][side] or is_even):
         return _MIRROR
     b, value = constant(problem, condition.b) / axis.spacing, plan.boundary_values(part)[side]
-    return GhostRule("reflection" if reflect else "polynomial", a, b, value)
+    cells = (1 if near.any() else 3 if reflect else _WIDTH) * holds_state(condition.value)
+    return GhostRule("reflection" if reflect else "polynomial", a, b, value, cells)
 
 
 @lru_cache(maxsize=256)

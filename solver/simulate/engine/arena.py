@@ -39,6 +39,8 @@ class Arena:
         self.layout, self.components = layout, len(plan.names)
         self._registers = layout.allocate(REGISTERS, self.components)
         self._extras = layout.allocate(len(plan.slots) - self.components + 3)
+        for_events = filter(None, (plan.conditions, *plan.assignments))
+        self.spare = layout.allocate(max((len(one.results) for one in for_events), default=1))
         self.arrival, counted, _ = self._extras[-3:]
         layout.inner(counted)[...] = layout.inside
         room = max(1, _SAMPLE_BUFFER_VALUES // (layout.stride * fields))
@@ -54,6 +56,7 @@ class Arena:
         self._held: dict[str, object] = {}
         self._pool = ThreadPoolExecutor(self.threads - 1) if self.threads > 1 else None
         self._addresses = [ctypes.addressof(record) for record in self._records]
+        self.constants = self.reserve("constants", len(plan.constants))
         self._describe(len(plan.scheme.variables), fields)
 
     def set(self, **values: Any) -> None:
@@ -67,10 +70,11 @@ class Arena:
         self._held[name] = array = np.ascontiguousarray(values, dtype)
         self.set(**{name: array.ctypes.data})
 
-    def reserve(self, name: str, size: int) -> None:
-        """Point a field at room of each thread's own."""
+    def reserve(self, name: str, size: int) -> Reals:
+        """Point a field at room of each thread's own, indexed [thread, entry]."""
         self._held[name] = room = np.zeros((self.threads, size + _CACHE_LINES))
         self._runs[name] = [row.ctypes.data for row in room]
+        return room[:, :size]
 
     def use(self, method: Method) -> None:
         self._held["method"] = table = stepper_table(method)
@@ -135,6 +139,7 @@ class Arena:
         bounds = rows * layout.pitch if layout.rows > 1 else np.array([0, layout.size])
         arrival, inside, spare = (array.ctypes.data for array in self._extras[-3:])
         self.reserve("terms", 3 * records.MOST_TERMS)
+        self.hold("row_sums", np.zeros(layout.rows))
         self.hold("counter", np.zeros(_CACHE_LINES))
         self.hold("measures", np.zeros(threads * self.components * MEASURES))
         described = dict(
@@ -152,7 +157,7 @@ class Arena:
             components=self.components,
             variables=variables,
             fields=fields,
-            registers=[register.ctypes.data for register in self._registers],
+            registers=[register.ctypes.data for register in (*self._registers, self.spare)],
             extras=self._extras.ctypes.data,
             arrival=arrival,
             inside=inside,

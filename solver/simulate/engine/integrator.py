@@ -15,6 +15,7 @@ from solver.simulate.engine.arena import Arena
 from solver.simulate.engine.compiled import records
 from solver.simulate.engine.compiled.records import Status
 from solver.simulate.engine.delay_buffer import DelayBuffer
+from solver.simulate.engine.events import EventHandler, Firing
 from solver.simulate.engine.past import InitialPast, Segment
 from solver.simulate.engine.snapshot import Snapshot
 from solver.simulate.engine.tables import Pipelines
@@ -54,6 +55,7 @@ class Statistics:
     methods: list[str]
     work: float
     """A unit is about a nanosecond."""
+    firings: list[Firing]
 
 
 class Integrator:
@@ -76,14 +78,15 @@ class Integrator:
             self._connect(system)
         for part in plan.fixed:
             system.layout.padded(arena.array(plan.slots[part]))[...] = system.fixed_array(part)
-        arena.hold("constants", system.constants())
-        arena.hold("breakpoints", system.breakpoints)
+        arena.constants[...] = system.constants()
+        self._events = EventHandler(system, arena, self._pipelines)
+        self._events.reset()
         arena.hold("follows_edge", system.follows_edge, np.int64)
         arena.set(
             t_end=system.time_scales.t_end,
             tolerance=system.settings.step_tolerance,
-            shortest_lag=min(system.lags.values(), default=math.inf),
-            longest_lag=max(system.lags.values(), default=0.0),
+            shortest_lag=min((lags[0] for lags in system.lags.values()), default=math.inf),
+            longest_lag=max((lags[1] for lags in system.lags.values()), default=0.0),
             tracked=system.tracked,
             level=math.inf if level is None else level,
             watch_from=system.watch_from,
@@ -97,15 +100,17 @@ class Integrator:
         system, arena, layout = self.system, self.arena, self.system.layout
         arena.set(**dict.fromkeys(_CLOCK_FIELDS, 0) | {"stage": -1})
         arena.take_all_cells()
+        self._events.reset()
         arena.extremes[...] = (np.inf, -np.inf)
         initial = [system.initial(index) for index in range(len(system.plan.scheme.variables))]
         past = InitialPast(system, initial, arena, self._pipelines.feeds)
         auxiliaries = [past.value(extra.name, 0.0) for extra in system.plan.auxiliaries]
         if system.lags:
-            self._remember(past.segments(max(system.lags.values())))
+            self._remember(past.segments(arena.clock.longest_lag))
         state = arena.register(START)
         state[: len(initial)] = 0
-        layout.inner(state)[: len(initial)] = initial
+        for index, values in enumerate(initial):
+            layout.inner(state)[index] = values + system.released(index)
         state[len(initial) :] = np.reshape(auxiliaries, (-1, layout.stride))
         arena.scales[...] = scales = abs(layout.inner(state)[:, layout.inside]).max(axis=1)
         least = scales[scales > 0].min() if scales.any() else 1.0
@@ -114,6 +119,7 @@ class Integrator:
         arena.arrival[...] = np.nan
         layout.inner(arena.arrival)[...] = np.where(layout.inside, waiting, np.nan)
         self._select(DORMAND_PRINCE, SelectorState())
+        self._events.note_conditions()
 
     def finish(
         self,
@@ -142,6 +148,8 @@ class Integrator:
                 self._collect(times, sink)
             elif status == Status.PAST_FULL:
                 self._past.grow()
+            elif status == Status.EVENT:
+                self._events.fire()
             elif status != Status.PAUSED:
                 raise self._blow_up(status)
             stages = budget
@@ -155,7 +163,7 @@ class Integrator:
         self._collect(times, sink)
         steps, evaluations = clock.steps, clock.evaluations
         methods = list(self._selector.state.methods)
-        return Statistics(steps, evaluations, methods, evaluations * cost)
+        return Statistics(steps, evaluations, methods, evaluations * cost, self._events.firings)
 
     def arrival(self) -> Reals:
         """When each cell first reached the level: infinite if never, and NaN if it is masked."""
@@ -173,6 +181,7 @@ class Integrator:
             "clock": {name: getattr(arena.clock, name) for name in _CLOCK_FIELDS},
             "selector": dict(vars(selector.state)),
             "method": [selector.method.name, selector.method.evaluations],
+            "events": self._events.facts(),
         }
         times, coefficients = self._past.contents()
         arrays = {
@@ -183,12 +192,19 @@ class Integrator:
             "extremes": self.extremes(),
             "past_times": times,
             "past": coefficients,
+            "breakpoints": self._events.breakpoints,
         }
         return Snapshot(facts, arrays)
 
     def resume(self, snapshot: Snapshot) -> None:
         arena, facts, arrays = self.arena, snapshot.facts, snapshot.arrays
-        arena.set(**facts["clock"] | {"end_stale": 1})
+        # Until an event has fired they are the system's own, whose parameters may have changed.
+        fired = facts["events"]["firings"]
+        self._events.restore(
+            facts["events"], arrays["breakpoints"] if fired else self.system.breakpoints
+        )
+        clock = facts["clock"] | {"end_stale": 1, "next_event": arena.clock.next_event}
+        arena.set(**clock)
         if not self.system.idle_reach:  # The cells were those of one thread.
             arena.take_all_cells()
         arena.extremes[...] = arrays["extremes"]
@@ -248,8 +264,10 @@ class Integrator:
             counted = batch[..., layout.open_cells]
         if not (finite := abs(counted) < UNDEFINED).all():
             sample, field = np.argwhere(~finite.all(axis=-1))[0]
-            name, t = self.system.fields[field], times[first + sample]
-            raise BlowUpError(f"The output {name} is not a finite number at t = {t:.6g}.", t)
+            name, t = self.system.fields[field], self.system.t_start + times[first + sample]
+            raise BlowUpError(
+                f"The output {name} is not a finite number at t = {t:.6g}.", times[first + sample]
+            )
         sink(first, batch)
         arena.set(buffered=0)
 
@@ -261,15 +279,16 @@ class Integrator:
         if status == Status.OVERFLOWED or index >= len(variables):
             index = int(abs(state).max(axis=(1, 2)).argmax())
         row, column = np.unravel_index(abs(state[index]).argmax(), system.grid.shape)
-        place = f"x = {system.grid.mesh[0][0, column]:.6g}"
+        place = f" near x = {system.grid.mesh[0][0, column]:.6g}"
         place += f", y = {system.grid.mesh[1][row, 0]:.6g}" * (len(system.grid.axes) == 2)
+        place, shown = place * (not system.is_mixed), system.t_start + t
         name, value = variables[index], state[index, row, column]
         began = abs(system.given_initial(index)[layout.inside]).max()
         if status == Status.OVERFLOWED or (t > 0 and abs(value) > 1e4 * began):
-            cause = f"{name} blew up at t = {t:.6g}: it reached {value:.3g} near {place}."
+            cause = f"{name} blew up at t = {shown:.6g}: it reached {value:.3g}{place}."
         else:
             cause = (
-                f"The run cannot get past t = {t:.6g}: the rate of change of {name} becomes "
+                f"The run cannot get past t = {shown:.6g}: the rate of change of {name} becomes "
                 "infinite or undefined there, as in a division by zero, or flips without end, as "
                 "at a floor of a variable."
             )

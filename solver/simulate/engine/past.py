@@ -2,10 +2,12 @@
 
 A running total starts as minus the integral of what feeds it up to t = 0. Stage k of a chain with
 turnover r starts as the integral over ages a of r*(r*a)^(k - 1)*exp(-r*a)/(k - 1)! times its feed.
+Modes start likewise, from their response to an impulse.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
@@ -13,7 +15,7 @@ from numpy.polynomial import legendre, polynomial
 from solver.arrays import Reals
 from solver.errors import SolverError
 from solver.heartbeat import heartbeat
-from solver.model.expression import walk
+from solver.model.expression import Expr, walk
 from solver.simulate.discretize.discretization import Discretization
 from solver.simulate.discretize.memory import Auxiliary
 from solver.simulate.discretize.regular import UNDEFINED
@@ -45,6 +47,9 @@ class InitialPast:
         self.tolerance, self.steady = system.settings.step_tolerance, system.has_steady_past
         self._initial, self._arena, self._feeds = initial, arena, feeds
         self._extras = {extra.name: extra for extra in self.plan.auxiliaries}
+        walls = walk(self.plan.feeds.boundary_values if self.plan.feeds else ())
+        self._at_walls = [part for part in walls if part.name in self.plan.scheme.variables]
+        self._last_modes: tuple[object, Any] = (None, None)
         self._counted = np.zeros(self.layout.stride, bool)
         self.layout.inner(self._counted)[...] = self.layout.inside
 
@@ -56,6 +61,8 @@ class InitialPast:
             return self._feed(extra, 0.0) * (1 if extra.stage else t)
         if not extra.stage:
             return -self._integral(lambda s: self._feed(extra, s), t, 0)
+        if extra.law:
+            return np.asarray(self._modes(extra.law, extra.operand, t)[extra.stage - 1])
         turnover, stage = self.system.number(extra.turnover), extra.stage
 
         def weighted(age: float) -> Reals:
@@ -64,6 +71,24 @@ class InitialPast:
 
         # The gamma density has its mean and variance at `stage`, and is round-off beyond this.
         return self._integral(weighted, 0, stage + 12 * math.sqrt(stage) + 30)
+
+    def _modes(self, law: Expr, feed: Expr, t: float) -> Reals:
+        """All that share this feed, indexed [mode, cell]."""
+        from scipy.linalg import expm
+
+        if self._last_modes[0] != (law, feed, t):
+            modes = self.system.modes(law)
+            (dynamics, entry), decays = modes.system, -modes.poles.real
+            extra = next(one for one in self._extras.values() if one.operand is feed)
+
+            def weighted(log_age: float) -> Reals:
+                age = math.exp(log_age)
+                return np.outer(age * expm(age * dynamics) @ entry, self._feed(extra, t - age))
+
+            # Sooner than this nothing has come in, and later all has decayed to round-off.
+            ages = 1e-3 * self.tolerance / decays.max(), 40 / decays.min()
+            self._last_modes = (law, feed, t), self._integral(weighted, *np.log(ages))
+        return np.asarray(self._last_modes[1])
 
     def segments(self, span: float) -> Iterator[Segment]:
         """From t = 0 backward, halved until each polynomial meets the tolerance."""
@@ -113,8 +138,8 @@ class InitialPast:
         arena, plan = self._arena, self.plan
         assert plan.feeds is not None
         given = {
-            part: self.value(part.name, t - sum(self.system.number(lag) for lag in part.args))
-            for part in walk([extra.operand])
+            part: self.value(part.name, t - sum(self.system.number(lag, t) for lag in part.args))
+            for part in walk([extra.operand, *self._at_walls])
             if part.kind in ("variable", "lagged")
         }
         for part, values in given.items():
@@ -131,7 +156,8 @@ class InitialPast:
         names = ", ".join(name for name in self.plan.scheme.variables if name in used)
         return (
             f"What {'an' if extra.label[0] in 'AEIOU' else 'a'} {extra.label} takes in from the "
-            f"history{f' of {names}' * bool(names)} is not a finite number at t = {t:.6g}, as "
+            f"history{f' of {names}' * bool(names)} is not a finite number at "
+            f"t = {self.system.t_start + t:.6g}, as "
             "in a division by zero or the logarithm of zero. Give a history for which it is."
         )
 
@@ -139,7 +165,7 @@ class InitialPast:
         from scipy.integrate import quad_vec  # Slow to import, and seldom needed.
 
         def size(values: Reals) -> float:
-            return float(abs(values[self._counted]).max())
+            return float(abs(values[..., self._counted]).max())
 
         if lower == upper:
             return np.zeros(self.layout.stride)

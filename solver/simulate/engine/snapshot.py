@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.version import VERSION
 
-CHECKPOINT_FORMAT = 4
+CHECKPOINT_FORMAT = 5
 """A file of another format is not used: its run starts again."""
 
 

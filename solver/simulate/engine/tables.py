@@ -1,6 +1,6 @@
 """A discretization and a stepper, as the tables of records that the time loop walks through."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from solver.arrays import Integers, Reals
 from solver.model.expression import ZERO, Expr
+from solver.model.operators import is_integral
 from solver.simulate.codegen.algebra import RUN
 from solver.simulate.codegen.passes import compile_plan, pass_name
 from solver.simulate.discretize.contact import RECURSION_TAPS, geometric_ratio
 from solver.simulate.discretize.cut_cells.operators import EdgeOperator
 from solver.simulate.discretize.discretization import Discretization
 from solver.simulate.discretize.edge_terms import arrays_read
-from solver.simulate.discretize.plan import Routine
+from solver.simulate.discretize.plan import MOMENT, Phase, Routine
 from solver.simulate.engine.compiled import records
 from solver.simulate.engine.compiled.records import Action, Ghosts, Rows
 from solver.simulate.steppers.method import Method, Sum
@@ -33,6 +34,12 @@ def _operation(
 _WAIT = _operation(Action.WAIT)
 
 
+class SeriesTable(NamedTuple):
+    address: int
+    times: Reals
+    values: Reals
+
+
 class Pipelines:
     """The operations of each of a plan's routines. It holds every array whose address it gives."""
 
@@ -46,9 +53,13 @@ class Pipelines:
         self.entries = 0
         """Runs of columns in the matrices beside edges."""
         self._operators: dict[Expr, EdgeOperator] = {}
+        self._weights = 0
+        self.series = {name: self._series(one) for name, one in system.series.items()}
         self.rates = self._pipeline(plan.rates)
         self.outputs = self._pipeline(plan.outputs) if plan.outputs else 0
         self.feeds = self._pipeline(plan.feeds, reads_past=False) if plan.feeds else 0
+        self.conditions = self._pipeline(plan.conditions) if plan.conditions else 0
+        self.assignments = list(map(self._pipeline, plan.assignments))
         self.lines = self._lines() if self.taps else 0
 
     def serve(self, other: Discretization) -> bool:
@@ -62,29 +73,64 @@ class Pipelines:
         self._held.append(array := np.ascontiguousarray(np.asarray(values, dtype)))
         return array.ctypes.data
 
+    def _series(self, series: Any) -> SeriesTable:
+        times, values = series.times, series.values
+        if series.start is not None:  # With room for every firing.
+            times, values = np.full((2, self._system.limits.event_firings + 2), np.inf)
+        record = (self._address(times), self._address(values), len(times), series.is_linear)
+        return SeriesTable(self._address([record], records.SERIES), times, values)
+
     def _pipeline(self, routine: Routine, reads_past: bool = True) -> int:
         plan = self._system.plan
 
-        def code(phase: int | None) -> int:
-            return self._passes.addresses[pass_name(plan, routine, phase)]
+        def code(job: Any, index: int) -> int:
+            return self._passes.addresses[pass_name(plan, routine, job, index)]
+
+        def timed(time: Expr, row: _Row) -> list[_Row]:
+            if time not in routine.moments:
+                return [row]
+            address = code("moment", routine.moments.index(time))
+            return [_operation(Action.MOMENT, plan.slots[MOMENT], table=address), (*row[:-1], -1.0)]
+
+        def in_phases(job: str, phases: Sequence[Phase]) -> Iterator[_Row]:
+            for index, phase in enumerate(phases):
+                for part in phase.sums:
+                    yield self._sum(part)
+                    if part in plan.read_beyond:
+                        yield from [*self._fills([part]), _WAIT]
+                if phase.computed:
+                    yield from [_operation(Action.PASS, table=code(job, index)), _WAIT]
 
         # Another thread may still be reading the arrays that are about to be written.
-        rows = [_WAIT] if routine.lagged or routine.boundary_values else []
+        rows = [_WAIT] if routine.lagged or routine.wall_phases else []
+        for part in routine.series:
+            table = self.series[part.name].address
+            rows += timed(
+                part.operand, _operation(Action.LOOK_UP, plan.constants[part], table=table)
+            )
         for part in routine.lagged if reads_past else ():
-            stored, lag = plan.stored.index(part.name), self._system.lags[part]
-            rows.append(_operation(Action.READ_PAST, plan.slots[part], stored, lag=lag))
-        if routine.boundary_values:
-            rows.append(_operation(Action.PASS, table=code(None)))
-        rows += self._fills(routine.bordered)
-        for index, phase in enumerate(routine.phases):
-            for part in phase.sums:
-                rows.append(self._edge(part) if part.kind == "edge" else self._contact(part))
-                if part in plan.read_beyond:
-                    rows += [*self._fills([part]), _WAIT]
-            if index + 1 < len(routine.phases):
-                rows += [_operation(Action.PASS, table=code(index)), _WAIT]
-        whole = (self._address(rows, records.OPERATION), len(rows), code(len(routine.phases) - 1))
-        return self._address([whole], records.PIPELINE)
+            stored, (lag, _) = plan.stored.index(part.name), self._system.lags[part]
+            rows += timed(
+                part.operand, _operation(Action.READ_PAST, plan.slots[part], stored, lag=lag)
+            )
+        if any(phase.sums for phase in routine.wall_phases):
+            rows.append(_WAIT)
+        rows += [*in_phases("walls", routine.wall_phases), *self._fills(routine.bordered)]
+        rows += in_phases("phase", routine.phases)
+        last = code("phase", len(routine.phases) - 1)
+        return self._address(
+            [(self._address(rows, records.OPERATION), len(rows), last)], records.PIPELINE
+        )
+
+    def _sum(self, part: Expr) -> _Row:
+        system = self._system
+        if not is_integral(part):
+            return (
+                self._edge(part) if part.kind == "edge" or system.is_radial else self._contact(part)
+            )
+        self._weights = self._weights or self._address(system.mean_weights())
+        slots = system.plan.slots[part], system.plan.slots[part.operand]
+        return _operation(Action.INTEGRATE, *slots, self._weights, system.layout.rows)
 
     def _fills(self, parts: Sequence[Expr]) -> list[_Row]:
         system = self._system
@@ -95,14 +141,15 @@ class Pipelines:
 
     def _sides(self, part: Expr) -> int:
         system = self._system
-        rows: list[tuple[int, int, int, int]] = []
+        rows: list[tuple[int, ...]] = []
         for side, rule in enumerate(system.ghost_rules[part]):
             if rule.kind in _COPIES:
-                rows.append((_COPIES[rule.kind], 0, 0, -1))
+                rows.append((_COPIES[rule.kind], 0, 0, -1, 0, 0))
                 continue
             weights = rule.weights(system.layout.ghosts[side // 2], system.grid.points[side // 2])
             slot = -1 if rule.value is ZERO else system.plan.slots[rule.value]
-            rows.append((Ghosts.WEIGHTED, self._address(weights), weights.shape[1] - 2, slot))
+            value = (slot, self._address(rule.value_weights), rule.value_cells)
+            rows.append((Ghosts.WEIGHTED, self._address(weights), weights.shape[1] - 2, *value))
         return self._address(rows, records.SIDE)
 
     def _contact(self, part: Expr) -> _Row:

@@ -1,10 +1,11 @@
 """From a boundary as it is written to one condition for each variable and side."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from solver.errors import InputError, suggest
-from solver.model.expression import ONE, ZERO
+from solver.model.expression import ONE, ZERO, Expr, walk
 from solver.model.names import canonical_name
+from solver.model.operators import is_derivative, is_operator
 from solver.model.program import evaluate
 from solver.simulate.problem.inputs import Inputs
 from solver.simulate.problem.problem import SIDES, Condition
@@ -18,13 +19,17 @@ Rule = tuple[str | None, tuple[int, ...], Wall, str]
 """A variable or all, sides, a condition, and where in the request it stands."""
 
 
-def read_boundary(given: Boundary, inputs: Inputs) -> tuple[tuple[Condition, ...], ...]:
+def read_boundary(
+    given: Boundary, inputs: Inputs, is_radial: bool
+) -> tuple[tuple[Condition, ...], ...]:
     """The rule that names a variable wins, and then the one that names fewer sides."""
     variables, sides = inputs.model.variables, tuple(range(2 * len(inputs.extent)))
     found = {name: [Condition()] * len(sides) for name in variables}
     rules = _rules(given, None, sides, _FIELD, variables)
     for name, chosen, spelt, field in sorted(rules, key=lambda r: (r[0] is not None, -len(r[1]))):
         condition = _condition(spelt, field, inputs)
+        if is_radial:
+            chosen = _off_centre(condition, chosen, inputs.extent[0][0], field)
         for one in variables if name is None else [name]:
             for side in chosen:
                 found[one][side] = condition
@@ -33,7 +38,38 @@ def read_boundary(given: Boundary, inputs: Inputs) -> tuple[tuple[Condition, ...
         if len({side.type == "periodic" for side in ends}) > 1:
             message = f"Along {'xy'[axis]}, periodic must hold at both ends and for every variable."
             raise InputError(message, _FIELD)
+    _check_fixed_values(found)
     return tuple(tuple(one) for one in found.values())
+
+
+def _off_centre(
+    condition: Condition, sides: tuple[int, ...], radius: float, field: str
+) -> tuple[int, ...]:
+    """The centre of a disc is no wall."""
+    if condition.type == "periodic":
+        raise InputError("A radial domain has no periodic boundary.", field)
+    if radius == 0 and sides == (0,) and condition.has_value:
+        message = "x = 0 is the centre, and takes no condition. For an inner wall, start x above 0."
+        raise InputError(message, field)
+    return tuple(side for side in sides if side or radius)
+
+
+def _check_fixed_values(found: Mapping[str, Sequence[Condition]]) -> None:
+    """u = v and v = u would fix nothing."""
+
+    def read_by(condition: Condition) -> list[str]:
+        parts = walk([condition.value], stop=is_operator) if condition.type == "fixed" else []
+        return [part.name for part in parts if part.kind == "variable"]
+
+    for name, conditions in found.items():
+        for side, condition in enumerate(conditions):
+            if loop := [other for other in read_by(condition) if read_by(found[other][side])]:
+                raise InputError(
+                    f"On the {SIDES[side]} wall the fixed value of {name} holds {loop[0]}, whose "
+                    "own value there holds a variable. Write it in variables that are free there, "
+                    "or as a robin condition.",
+                    _FIELD,
+                )
 
 
 def _rules(
@@ -67,12 +103,22 @@ def _condition(spelt: Wall, field: str, inputs: Inputs) -> Condition:
         if getattr(spelt, name) is not None and name not in allowed:
             hint = " A given slope is robin with a = 0 and b = 1." * (name == "value")
             raise InputError(f"A {spelt.type} boundary takes no {name}.{hint}", f"{field}.{name}")
-    value = ZERO if spelt.value is None else inputs.read(spelt.value, f"{field}.value")
+    value = ZERO if spelt.value is None else _value(spelt.value, f"{field}.value", inputs)
     if spelt.type != "robin":
-        return Condition("fixed", ONE, ZERO, value) if allowed else Condition(spelt.type)
+        return (
+            Condition("fixed", ONE, ZERO, value, spelt.value) if allowed else Condition(spelt.type)
+        )
     if spelt.a is None or spelt.b is None:
         raise InputError("A robin boundary, a*u + b*du/dn = value, needs a and b.", field)
     a, b = inputs.uniform(spelt.a, f"{field}.a"), inputs.uniform(spelt.b, f"{field}.b")
     if not (evaluate(a, inputs.numbers) or evaluate(b, inputs.numbers)):
         raise InputError("A robin boundary needs a or b to be other than zero.", field)
-    return Condition("robin", a, b, value)
+    return Condition("robin", a, b, value, spelt.value)
+
+
+def _value(text: str, field: str, inputs: Inputs) -> Expr:
+    value = inputs.read_with_state(text, field)
+    if any(map(is_derivative, walk([value]))):
+        message = f"{field} may hold variables, but no derivative in space. The slope is b*du/dn."
+        raise InputError(message, field)
+    return value

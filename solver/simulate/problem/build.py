@@ -8,16 +8,19 @@ from typing import TypeVar
 from solver.errors import InputError, LimitError, suggest
 from solver.limits import SolverLimits
 from solver.model.build import require_variable
-from solver.model.expression import Expr, variable
+from solver.model.expression import ZERO, Expr, variable
 from solver.model.model import Model
 from solver.model.names import canonical_keys, canonical_name
 from solver.model.parameters import bind_parameters, check_range
 from solver.simulate.problem.boundary import read_boundary
 from solver.simulate.problem.checks import check_data, check_problem
+from solver.simulate.problem.edges import diffusing
+from solver.simulate.problem.events import read_events, with_ranges_of_settings
 from solver.simulate.problem.formulas import constant
 from solver.simulate.problem.inputs import Inputs
 from solver.simulate.problem.problem import Problem
-from solver.simulate.problem.specification import Specification, Wave
+from solver.simulate.problem.releases import read_releases
+from solver.simulate.problem.specification import Specification
 
 T = TypeVar("T")
 
@@ -30,14 +33,16 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
             "frames", limits.frames, f"{given.frames:,} frames are asked for", "frames"
         )
     _check_extent(given)
+    _check_times(given)
     inputs = Inputs(given, _points(given, limits), limits)
     model = inputs.model
-    boundary = read_boundary(given.boundary, inputs)
+    boundary = read_boundary(given.boundary, inputs, given.is_radial)
     inputs.lay_landscapes([sides.type == "periodic" for sides in boundary[0][::2]])
     initial, history = _states(given, inputs)
+    equations = inputs.written_out(model.equations, "model.equations")
     problem = Problem(
         model=model,
-        equations=inputs.written_out(model.equations),
+        equations=equations,
         numbers=inputs.numbers,
         derived=inputs.derived,
         landscapes={leaf.name: expr for leaf, expr in inputs.landscapes.items()},
@@ -49,7 +54,7 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
         ),
         initial=initial,
         history=history,
-        t_end=given.t_end,
+        t_end=given.t_end - given.t_start,
         frames=given.frames,
         tolerance=given.tolerance,
         points=inputs.points,
@@ -61,7 +66,14 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
         level=given.front_level,
         probes=_probes(given),
         limits=limits,
+        t_start=given.t_start,
+        is_mixed=inputs.is_mixed,
+        is_radial=given.is_radial,
+        series=inputs.series,
+        events=read_events(given, inputs),
+        releases=tuple(read_releases(given, inputs, diffusing(model.variables, equations))),
     )
+    problem = with_ranges_of_settings(problem) if problem.events else problem
     check_problem(problem)
     return problem
 
@@ -69,7 +81,7 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
 def with_parameters(problem: Problem, values: Mapping[str, float]) -> Problem:
     """The problem with these values, checked. Parameters that are formulas in them follow."""
     for name in values:
-        if name in problem.landscapes:
+        if name in problem.landscapes and name not in problem.numbers:
             message = f"{name} varies with place or time; change a parameter in its formula."
             raise InputError(message, f"parameters.{name}")
         if name not in problem.numbers:
@@ -90,18 +102,6 @@ def with_parameters(problem: Problem, values: Mapping[str, float]) -> Problem:
     return changed
 
 
-def wave_warnings(wave: Wave, problem: Problem) -> list[str]:
-    """Why a wave that starts this problem may not keep its shape."""
-    found = []
-    if changed := [n for n, value in wave.parameters.items() if problem.numbers.get(n) != value]:
-        found.append(f"The wave was computed with other values of {', '.join(changed)}.")
-    if wave.length and problem.is_periodic(0):
-        waves = problem.lengths[0] / wave.length
-        if abs(waves - round(waves)) > 1e-9:
-            found.append(f"The domain holds {waves:.6g} waves, so the start jumps at its seam.")
-    return found
-
-
 def _check_extent(given: Specification) -> None:
     for name, (lower, upper) in zip("xy", given.extent, strict=False):
         # Below a billionth of its coordinates, an axis has too few digits to place cells on.
@@ -111,6 +111,22 @@ def _check_extent(given: Specification) -> None:
                 f"{lower:g} to {upper:g}.",
                 f"domain.{name}",
             )
+    if given.is_radial and len(given.extent) > 1:
+        raise InputError("On a radial domain x is the radius, and there is no y.", "domain.y")
+    if given.is_radial and given.extent[0][0] < 0:
+        raise InputError(
+            "On a radial domain x is the radius, so it starts at 0 or above.", "domain.x"
+        )
+
+
+def _check_times(given: Specification) -> None:
+    # Below a billionth of its times, a run has too few digits to place steps on.
+    if given.t_end - given.t_start <= 1e-9 * abs(given.t_start):
+        raise InputError(
+            f"The times are out of order: t_end, {given.t_end:.12g}, must come clearly after "
+            f"t_start, {given.t_start:.12g}.",
+            "t_end",
+        )
 
 
 def _points(given: Specification, limits: SolverLimits) -> tuple[int, ...] | None:
@@ -133,6 +149,7 @@ def _states(
     states = _by_variable(given.initial, model, "initial")
     past = _by_variable(given.history, model, "history")
     profiles = inputs.profiles(given.wave) if given.wave else {}
+    released = [canonical_name(one.variable) for one in given.introduce]
     initial: list[Expr] = []
     history: list[Expr | None] = []
     for index, name in enumerate(model.variables):
@@ -141,7 +158,9 @@ def _states(
         elif variable(name) in profiles:
             initial.append(profiles[variable(name)])
         elif model.disease_free is not None:
-            initial.append(inputs.initially(model.disease_free[index]))
+            initial.append(inputs.initially(model.disease_free[index], "model.disease_free"))
+        elif name in released:
+            initial.append(ZERO)
         else:
             raise InputError(f"initial has no value for {name}.", "initial")
         if name in past:
@@ -165,7 +184,7 @@ def _outputs(given: Specification, inputs: Inputs) -> dict[str, Expr]:
     model, found = inputs.model, {}
     for name in map(canonical_name, given.outputs):
         if name in model.definitions:
-            (found[name],) = inputs.written_out([model.definitions[name]])
+            (found[name],) = inputs.written_out([model.definitions[name]], "outputs")
         elif name not in model.variables:
             message = f"{name[:64]!r} in outputs is not a definition of the model."
             raise InputError(message + suggest(name, model.definitions), "outputs")
@@ -181,6 +200,9 @@ def _tracked(given: Specification, model: Model) -> int:
 
 
 def _probes(given: Specification) -> tuple[tuple[float, float], ...]:
+    if given.probes and not given.extent:
+        message = "A well-mixed run has no places to probe: its totals are the values."
+        raise InputError(message, "probes")
     for index, (x, y) in enumerate(given.probes):
         if (y is None) != (len(given.extent) == 1):
             cause = "needs a y" if y is None else "has a y, and the domain has none"

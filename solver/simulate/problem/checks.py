@@ -15,10 +15,17 @@ from solver.model.text import to_text
 from solver.simulate.grid import Grid
 from solver.simulate.problem.contours import at_places
 from solver.simulate.problem.edges import barrier_lines
-from solver.simulate.problem.formulas import at_centres, changes_in_time, constant, value_at
+from solver.simulate.problem.formulas import (
+    at_centres,
+    changes_in_time,
+    constant,
+    depends_on,
+    value_at,
+)
 from solver.simulate.problem.geometry import places_in, shapely
 from solver.simulate.problem.ground import open_cells, survey_grid
-from solver.simulate.problem.problem import Barrier, Problem
+from solver.simulate.problem.lags import lag_range, lags_over_run
+from solver.simulate.problem.problem import Barrier, Problem, holds_state
 from solver.simulate.problem.reuse import reused
 from solver.simulate.problem.size import require_few_series, require_room_on_disk
 
@@ -59,7 +66,7 @@ def check_data(problem: Problem) -> None:
         if not 0 < abs(constant(problem, wall.a)) + abs(constant(problem, wall.b)) < math.inf:
             message = "A robin boundary needs a and b to be finite, and not both zero."
             raise InputError(message, "domain.boundary")
-        for t in _times(problem, wall.value, problem.t_end):
+        for t in () if holds_state(wall.value) else _times(problem, wall.value, problem.t_end):
             _finite(problem, wall.value, inside, t, "domain.boundary")
 
 
@@ -74,10 +81,11 @@ def _finite(problem: Problem, expr: Expr, inside: Flags, t: float, field: str) -
     values = at_centres(problem, expr, grid, t)
     if (bad := inside & ~(abs(values) < 1e100)).any():
         row, column = np.argwhere(bad)[0]
-        place = f"x = {grid.mesh[0][0, column]:.4g}"
-        place += f", y = {grid.mesh[1][row, 0]:.4g}" * (problem.dimensions == 2)
-        place += f", t = {t:.4g}" * bool(t)
-        raise InputError(f"{field} is not a finite number below 1e100 near {place}.", field)
+        place = [f"x = {grid.mesh[0][0, column]:.4g}"] * (not problem.is_mixed)
+        place += [f"y = {grid.mesh[1][row, 0]:.4g}"] * (problem.dimensions == 2)
+        place += [f"t = {problem.t_start + t:.6g}"] * bool(t or not place)
+        message = f"{field} is not a finite number below 1e100 near {', '.join(place)}."
+        raise InputError(message, field)
     return np.asarray(values[inside])
 
 
@@ -89,10 +97,14 @@ def _check_mask(problem: Problem, grid: Grid) -> Flags:
         raise InputError(
             "domain.mask covers the whole domain; it marks what is closed.", "domain.mask"
         )
-    for index, (x, y) in enumerate(problem.probes):
+    places = {f"probes.{n}": (f"Probe {n}", *at) for n, at in enumerate(problem.probes)}
+    for index, release in enumerate(problem.releases):
+        places[f"introduce.{index}"] = (f"Release {index}", release.place[0], release.place[-1])
+    for field, (name, x, y) in places.items():
         heartbeat()
-        if np.any(value_at(problem, problem.mask, np.full((1, 1), x), np.full((1, 1), y)) > 0):
-            raise InputError(f"Probe {index} is on masked ground.", f"probes.{index}")
+        at = np.full((1, 1), x), np.full((1, 1), y * (problem.dimensions - 1))
+        if np.any(value_at(problem, problem.mask, *at) > 0):
+            raise InputError(f"{name} is on masked ground.", field)
     return inside
 
 
@@ -115,13 +127,27 @@ def _check_barrier(problem: Problem, barrier: Barrier, field: str) -> None:
 def _check_extents(problem: Problem) -> float:
     """Of delays and kernels, those in outputs too. Gives the longest delay."""
     longest = 0.0
-    for use in operators_in([*problem.equations, *problem.outputs.values()]):
+    for use in operators_in(problem.roots):
         operator = operator_of(use)
         for expr, extent in zip(extents_of(use), operator.extents, strict=True):
+            if depends_on(expr):
+                _check_varying_lag(problem, expr)
+                continue
             value = constant(problem, expr)
             if rule := extent.fault(value) if abs(value) < 1e30 else "must be a finite number":
                 message = f"In {operator.call}, {to_text(expr)} is {value:g}; it {rule}."
                 raise InputError(message, "parameters")
         if is_memory(use):
-            longest = max(longest, constant(problem, use.args[1]))
+            longest = max(longest, lag_range(problem, use.args[1])[1])
     return longest
+
+
+def _check_varying_lag(problem: Problem, lag: Expr) -> None:
+    times, lags = lags_over_run(problem, lag)
+    # 1 + cos(t) may round to just below zero.
+    if len(bad := np.flatnonzero(~((lags >= -1e-15 * np.nanmax(lags, initial=0)) & (lags < 1e30)))):
+        raise InputError(
+            f"A varying delay is {lags[bad[0]]:g} at t = {problem.t_start + times[bad[0]]:.6g}; "
+            "it must be a finite number, and cannot be negative.",
+            "parameters",
+        )

@@ -5,6 +5,7 @@ to be averaged over cells, and a mask with too long a coast is taken cell by cel
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -74,14 +75,14 @@ def find_edges(problem: Problem) -> Edges | None:
     if problem.mask is not None and coast is None:
         return None
     barriers = [barrier_lines(problem, barrier.along) for barrier in problem.barriers]
-    diffusing = _diffusing(problem)
+    moving = diffusing(problem.variables, problem.equations)
     starts = list(zip(problem.variables, problem.initial, strict=True))
-    lasting = [*_landscapes(problem), *(expr for name, expr in starts if name not in diffusing)]
+    lasting = [*_landscapes(problem), *(expr for name, expr in starts if name not in moving)]
     sources = _located(problem, lasting, _FINEST)
     lines = [*(source.lines for source in sources), *barriers, *([coast.lines] if coast else [])]
     located = frozenset().union(*(source.jumps for source in sources))
     for name, expr in starts:
-        if name in diffusing and not jumps_in(problem, expr) <= located:
+        if name in moving and not jumps_in(problem, expr) <= located:
             for seed in _located(problem, [expr], _FINEST):
                 # Moments would spread it across other edges, so beside those it is located too.
                 if _fits(problem, seed, _FINEST_SEED) or _is_near(problem, seed.lines, lines):
@@ -175,11 +176,11 @@ def _coast(problem: Problem) -> Source | None:
     return Source(frozenset(), _where_it_jumps(problem, covered, curves), math.inf)
 
 
-def _diffusing(problem: Problem) -> set[str]:
+def diffusing(variables: Sequence[str], equations: Sequence[Expr]) -> set[str]:
     """The variables whose equation holds a derivative in space of themselves."""
     return {
         name
-        for name, equation in zip(problem.variables, problem.equations, strict=True)
+        for name, equation in zip(variables, equations, strict=True)
         if variable(name) in walk(filter(is_derivative, parts_of((equation,))))
     }
 
@@ -190,7 +191,7 @@ def _landscapes(problem: Problem) -> list[Expr]:
     def is_still(part: Expr) -> bool:
         return depends_on(part) <= {"x", "y"} and T not in parts_of((part,))
 
-    roots = [*problem.equations, *problem.outputs.values(), *filter(None, problem.history)]
+    roots = [*problem.roots, *filter(None, problem.history)]
     return [part for part in walk(roots, stop=is_still) if is_still(part) and depends_on(part)]
 
 

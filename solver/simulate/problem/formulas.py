@@ -18,7 +18,7 @@ from solver.simulate.problem.reuse import reused
 
 _JUMPS = frozenset({"<", "<=", "step", "sign", "floor", "mod"})
 _KINKS = frozenset({"abs", "min", "max"})
-_INPUTS = frozenset({"parameter", "coordinate", "data", "variable"})
+_INPUTS = frozenset({"parameter", "coordinate", "data", "variable", "series"})
 _UNIFORM_LEAVES = ("number", "parameter")
 _FEW_ARRAYS, _MOST_VALUES = 16, 1 << 23
 """A formula that needs more arrays at once is evaluated in pieces of this many values in all,
@@ -29,11 +29,15 @@ _BISECTIONS = 60
 """They take a gap of any scan below round-off."""
 
 
+def _is_input(part: Expr) -> bool:
+    return part.kind in _INPUTS or is_operator(part)
+
+
 @lru_cache(maxsize=1024)
 def _program(exprs: tuple[Expr, ...]) -> tuple[Program, list[Expr], int]:
     """With its inputs, and the arrays that it holds on the way to its results."""
-    parts = walk(exprs, stop=is_operator)
-    inputs = [part for part in parts if part.kind in _INPUTS or is_operator(part)]
+    parts = walk(exprs, stop=_is_input)
+    inputs = list(filter(_is_input, parts))
     arrays = most_alive(parts) + sum(part.kind == "data" for part in inputs)
     return Program(exprs, inputs), inputs, arrays
 
@@ -53,6 +57,9 @@ def values_at(
         def given(leaf: Expr) -> Any:
             if leaf.kind == "data":
                 return problem.data[leaf].at(known[X], known[Y], known[T])
+            if leaf.kind == "series":
+                time = value_at(problem, leaf.operand, 0.0, 0.0, known[T])
+                return problem.series[leaf.name].at(time)
             return known[leaf] if leaf in known else problem.numbers[leaf.name]
 
         return program(map(given, inputs))

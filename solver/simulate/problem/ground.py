@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.arrays import Flags
 from solver.model.expression import ZERO, node
-from solver.simulate.grid import Axis, Grid
+from solver.simulate.grid import FEWEST_CELLS, Axis, Grid
 from solver.simulate.problem.edges import find_edges
 from solver.simulate.problem.formulas import at_centres, depends_on, value_at
 from solver.simulate.problem.problem import Problem
@@ -20,7 +20,8 @@ _MASK_PARTS, _MASK_SAMPLES = (8, 512), 1 << 17
 
 @reused
 def survey_grid(problem: Problem) -> Grid:
-    return Grid(tuple(Axis(*ends, _SURVEY_CELLS[problem.dimensions]) for ends in problem.extent))
+    cells = FEWEST_CELLS if problem.is_mixed else _SURVEY_CELLS[problem.dimensions]
+    return Grid(tuple(Axis(*ends, cells) for ends in problem.extent))
 
 
 @reused

@@ -1,7 +1,7 @@
 """Reading a specification's parameters, formulas and arrays as expressions of place and time."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -10,28 +10,45 @@ import numpy as np
 from solver.errors import InputError, LimitError
 from solver.heartbeat import heartbeat
 from solver.limits import SolverLimits
-from solver.model.build import build_model
+from solver.model.build import build_model, scope_of
 from solver.model.expression import (
     ZERO,
     Expr,
     T,
+    X,
+    Y,
     node,
     number,
     parameter,
+    rewrite,
     substitute,
     variable,
     walk,
 )
-from solver.model.operators import extents_of, is_constant, is_operator, operator_of
+from solver.model.names import canonical_name
+from solver.model.operators import (
+    extents_of,
+    is_constant,
+    is_integral,
+    is_memory,
+    is_operator,
+    operator_of,
+)
+from solver.model.operators.delays import FixedDelay
 from solver.model.parameters import bind_parameters, check_range
 from solver.model.program import evaluate
-from solver.model.scope import Scope, names_in
+from solver.model.scope import names_in
 from solver.simulate.problem.data import noise, raster, travelling_wave
-from solver.simulate.problem.problem import Barrier, Data, data_leaf
+from solver.simulate.problem.formulas import depends_on
+from solver.simulate.problem.problem import Barrier, Data, Series, data_leaf, measure_of, series_at
+from solver.simulate.problem.series import read_series, require_few_times
 from solver.simulate.problem.specification import (
+    Intervention,
+    Introduction,
     Noise,
     Raster,
     Specification,
+    TimeSeries,
     Wall,
     Wave,
 )
@@ -46,22 +63,25 @@ class Inputs:
     def __init__(
         self, given: Specification, points: tuple[int, ...] | None, limits: SolverLimits
     ) -> None:
-        self.extent = tuple((lower, upper) for lower, upper in given.extent)
+        self.is_mixed, self._t_start = not given.extent, given.t_start
+        self.extent = tuple((lower, upper) for lower, upper in given.extent) or ((0.0, 1.0),)
+        self._measure = measure_of(self.extent, given.is_radial)
         self.points, self.limits, source = points, limits, given.model
         self._given: dict[str, Any] = {**source.parameters, **given.parameters}
         if len(self._given) > limits.parameters:
             excess = f"The request has {len(self._given):,} parameters"
             raise LimitError("parameters", limits.parameters, excess, "parameters")
+        require_few_times(self._given, limits)
         self.model = build_model(source, self._for_the_model(given), limits)
-        self._parameters = {name: parameter(name) for name in self._given}
         self.numbers: dict[str, float] = {}
         self.derived: dict[str, Expr] = {}
         self.landscapes: dict[Expr, Expr] = {}
         self.data: dict[Expr, Data] = {}
+        self.series: dict[str, Series] = {}
         self.stated: dict[str, float | str] = {}
         self._noise_bytes = 0
         self._periodic: Sequence[bool] = ()
-        self._read_parameters()
+        self._read_parameters({canonical_name(name) for one in given.events for name in one.set})
 
     def lay_landscapes(self, periodic: Sequence[bool]) -> None:
         """Arrays can be read only once it is known which axes wrap."""
@@ -71,21 +91,35 @@ class Inputs:
                 leaf = self._raster(given, f"parameters.{name}")
                 self.stated[name] = "array of {} x {}".format(*self.data[leaf].cells)
 
-    def written_out(self, exprs: Iterable[Expr]) -> tuple[Expr, ...]:
-        if not self.landscapes:
-            return tuple(exprs)
-        found = substitute(exprs, self.landscapes)
+    def written_out(self, exprs: Iterable[Expr], field: str = "parameters") -> tuple[Expr, ...]:
+        """As a `Problem` holds them. It is done once to each."""
+        leaves = self.landscapes | ({T: T + number(self._t_start)} if self._t_start else {})
+
+        def rule(part: Expr) -> Expr:
+            if self.is_mixed and part in (X, Y):
+                raise InputError(
+                    f"{part.name} stands in {field}, and a well-mixed run has no places. Give a "
+                    'domain, such as {"x": [0, 100]}.',
+                    "domain",
+                )
+            if self.is_mixed and is_operator(part) and not is_memory(part):
+                return operator_of(part).on_uniform(part)
+            return number(self._measure) * part if is_integral(part) else leaves.get(part, part)
+
+        found = rewrite(exprs, rule)
         if (size := sum(expr.size for expr in found)) > self.limits.expression_size:
             excess = f"With its landscapes written out the model has {size:,} operations"
             raise LimitError("expression_size", self.limits.expression_size, excess, "parameters")
         return found
 
-    def read(self, text: str, field: str, profiles: Mapping[Expr, Expr] | None = None) -> Expr:
-        """Landscapes stay as names. Variables are allowed only where `profiles` stands for them."""
+    def read_with_state(self, text: str, field: str) -> Expr:
+        """Landscapes stay as names."""
         heartbeat()
-        variables = {name: variable(name) for name in self.model.variables}
-        scope = Scope({**self.model.definitions, **self._parameters, **variables}, self.limits)
-        (expr,) = substitute([scope.read(text, field)], profiles or {})
+        return scope_of(self.model, self.limits, self._given).read(text, field)
+
+    def read(self, text: str, field: str, profiles: Mapping[Expr, Expr] | None = None) -> Expr:
+        """The same, but variables are allowed only where `profiles` stands for them."""
+        (expr,) = substitute([self.read_with_state(text, field)], profiles or {})
         for part in walk([expr]):
             if part.kind == "variable" or is_operator(part):
                 what = operator_of(part).call if part.args else f"the variable {part.name}"
@@ -94,7 +128,7 @@ class Inputs:
         return expr
 
     def formula(self, text: str, field: str, profiles: Mapping[Expr, Expr] | None = None) -> Expr:
-        return self.written_out([self.read(text, field, profiles)])[0]
+        return self.written_out([self.read(text, field, profiles)], field)[0]
 
     def uniform(self, text: str, field: str) -> Expr:
         expr = self.formula(text, field)
@@ -104,25 +138,26 @@ class Inputs:
             raise InputError(f"{field} is not a finite number.", field)
         return expr
 
-    def initially(self, expr: Expr) -> Expr:
-        return substitute(self.written_out([expr]), {T: ZERO})[0]
+    def initially(self, expr: Expr, field: str) -> Expr:
+        return substitute(self.written_out([expr], field), {T: ZERO})[0]
 
     def initial_state(
         self, name: str, given: str | Raster | Noise, profiles: Mapping[Expr, Expr]
     ) -> Expr:
         field = f"initial.{name}"
         if isinstance(given, str):
-            return self.initially(self.read(given, field, profiles))
+            return self.initially(self.read(given, field, profiles), field)
         if not isinstance(given, Noise):
             return self._raster(given, field)
         self.data[leaf := data_leaf(field)] = self._noise(given, field)
-        state = self.initially(self.read(given.base, f"{field}.base", profiles))
+        state = self.initially(self.read(given.base, f"{field}.base", profiles), field)
         state = state + number(given.amplitude) * leaf
         # In an epidemic model the variables are populations.
         return node("max", state, ZERO) if self.model.infected else state
 
     def profiles(self, wave: Wave) -> dict[Expr, Expr]:
         """What stands for each variable that the wave has."""
+        self._require_places("start")
         shared = [name for name in self.model.variables if name in wave.fields]
         if not shared:
             message = f"The model has none of that wave's variables: {', '.join(wave.fields)}."
@@ -161,15 +196,15 @@ class Inputs:
     def _for_the_model(self, given: Specification) -> list[str]:
         """A parameter that only the simulation's own formulas use is not the model's concern."""
         source = given.model
-        own = {*source.parameters, *source.equations, *source.definitions}
+        own = {*source.parameters, *source.variables, *source.definitions}
         new = [name for name in given.parameters if name not in own]
         if not new:
             return list(given.parameters)
         formulas = (given.parameters, given.initial, given.history, given.boundary, given.mask)
         local = self._names_in(text for part in formulas for text in _texts(part))
         local |= self._names_in(text for barrier in given.barriers for text in barrier)
-        texts = [*source.equations.values(), *source.definitions.values()]
-        local -= self._names_in([*texts, *(source.disease_free or {}).values()])
+        local |= self._names_in(_texts([*given.events, *given.introduce]))
+        local -= self._names_in(source.texts().values())
         return [name for name in given.parameters if name not in new or name not in local]
 
     def _names_in(self, texts: Iterable[str]) -> set[str]:
@@ -182,7 +217,7 @@ class Inputs:
                 continue  # It is refused where it is read, with its field.
         return found
 
-    def _read_parameters(self) -> None:
+    def _read_parameters(self, set_by_events: Collection[str]) -> None:
         formulas = {
             name: self.read(given, f"parameters.{name}")
             for name, given in self._given.items()
@@ -193,26 +228,52 @@ class Inputs:
             if isinstance(given, Raster):
                 self.landscapes[parameter(name)] = data_leaf(f"parameters.{name}")
                 continue
-            expr = self.written_out([formulas[name]])[0] if name in formulas else number(given)
-            if is_constant(expr) and all(part.kind != "data" for part in walk([expr])):
-                self.stated[name] = self.numbers[name] = float(evaluate(expr, self.numbers))
-                check_range(name, self.numbers[name], info)
-                if name in formulas:
-                    self.derived[name] = expr
-            else:
+            if isinstance(given, TimeSeries):
+                self._vary(name, read_series(name, given, self._t_start, info))
+                self.stated[name] = f"series of {len(given.times)}, {given.interpolation}"
+                continue
+            field = f"parameters.{name}"
+            expr = (
+                self.written_out([formulas[name]], field)[0] if name in formulas else number(given)
+            )
+            if not is_constant(expr) or any(part.kind == "data" for part in walk([expr])):
                 self.landscapes[parameter(name)], self.stated[name] = expr, given
+                continue
+            self.stated[name] = self.numbers[name] = float(evaluate(expr, self.numbers))
+            check_range(name, self.numbers[name], info)
+            if name in formulas:
+                self.derived[name] = expr
+            if name in set_by_events:
+                first = np.array([self.numbers[name]])
+                self._vary(name, Series(np.zeros(1), first, start=parameter(name)))
         self._check_extents()
         if not self.landscapes:
             bind_parameters(self.model, self.numbers)
 
+    def _vary(self, name: str, series: Series) -> None:
+        self.series[name], self.landscapes[parameter(name)] = series, series_at(name, T)
+
     def _check_extents(self) -> None:
-        """Delays and kernels are the same everywhere, and never negative."""
+        """Delays and kernels are the same everywhere. Only a fixed delay may vary in time."""
         for part in walk([*self.model.equations, *self.model.definitions.values()]):
             for leaf in filter(self.landscapes.__contains__, walk(extents_of(part))):
-                message = f"{leaf.name} sets a delay or a kernel's width, so it must be one number."
-                raise InputError(message, f"parameters.{leaf.name}")
+                if part.kind != FixedDelay.name:
+                    rule = (
+                        f"sets the {operator_of(part).extents[0].meaning}, so it must be one number"
+                    )
+                elif depends_on(self.landscapes[leaf]) != {"t"}:
+                    rule = "sets a delay, so it may vary in time but not with place"
+                else:
+                    continue
+                raise InputError(f"{leaf.name} {rule}.", f"parameters.{leaf.name}")
+
+    def _require_places(self, field: str) -> None:
+        if self.is_mixed:
+            message = f"{field} varies with place, and a well-mixed run has none. Give a domain."
+            raise InputError(message, "domain")
 
     def _raster(self, given: Raster, field: str) -> Expr:
+        self._require_places(field)
         rows: Any = given.values if isinstance(given.values[0], Sequence) else [given.values]
         if len({len(row) for row in rows}) > 1:
             raise InputError(f"The rows of {field} differ in length.", field)
@@ -226,6 +287,7 @@ class Inputs:
         return leaf
 
     def _noise(self, given: Noise, field: str) -> Data:
+        self._require_places(field)
         lengths = [upper - lower for lower, upper in self.extent]
         spacing = given.spacing or max(lengths) / _NOISE_CELLS
         cells = [max(1, round(min(length / spacing, 1e18))) for length in lengths]
@@ -268,6 +330,9 @@ def _in_order(names: Iterable[str], formulas: Mapping[str, Expr]) -> list[str]:
 def _texts(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
-    elif isinstance(value, Mapping | Noise | Wall):
+    elif isinstance(value, list):
+        for inner in value:
+            yield from _texts(inner)
+    elif isinstance(value, Mapping | Noise | Wall | Intervention | Introduction):
         for inner in (value if isinstance(value, Mapping) else vars(value)).values():
             yield from _texts(inner)

@@ -21,6 +21,37 @@ class Raster:
 
 
 @dataclass(frozen=True)
+class TimeSeries:
+    """A parameter's values at rising times."""
+
+    times: Sequence[float]
+    values: Sequence[float]
+    interpolation: Literal["previous", "linear"] = "linear"
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """It sets variables and parameters `at` given times, or `when` a condition becomes true."""
+
+    set: Mapping[str, str]
+    at: Sequence[float] | None = None
+    every: float | None = None
+    until: float | None = None
+    when: str | None = None
+
+
+@dataclass(frozen=True)
+class Introduction:
+    """`count` more of a variable at the start, at one place."""
+
+    variable: str
+    count: float | str
+    x: float | None = None
+    y: float | None = None
+    spread: float | None = None
+
+
+@dataclass(frozen=True)
 class Noise:
     """`base`, plus values from -amplitude to amplitude that lie `spacing` apart."""
 
@@ -66,9 +97,9 @@ class Specification:
 
     model: ModelSource
     extent: Sequence[Sequence[float]]
-    """The ends of each axis."""
+    """The ends of each axis. With none, the population is well mixed."""
     t_end: float
-    parameters: Mapping[str, float | str | Raster] = field(default_factory=dict)
+    parameters: Mapping[str, float | str | Raster | TimeSeries] = field(default_factory=dict)
     initial: Mapping[str, str | Raster | Noise] = field(default_factory=dict)
     history: Mapping[str, str] = field(default_factory=dict)
     wave: Wave | None = None
@@ -83,3 +114,7 @@ class Specification:
     outputs: Sequence[str] = ()
     front_variable: str | None = None
     front_level: float | None = None
+    t_start: float = 0.0
+    is_radial: bool = False
+    events: Sequence[Intervention] = ()
+    introduce: Sequence[Introduction] = ()

@@ -19,7 +19,7 @@ from solver.model.expression import ZERO, Expr, T, X, Y, rewrite, substitute, va
 from solver.model.operators import is_derivative, is_memory, is_operator, operator_of
 from solver.simulate.problem.formulas import at_centres, constant, parts_of, values_at
 from solver.simulate.problem.ground import open_cells, survey_grid
-from solver.simulate.problem.problem import Problem
+from solver.simulate.problem.problem import Problem, holds_state
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.symbol import linear_terms
 
@@ -71,7 +71,7 @@ def starting_ranges(problem: Problem) -> Ranges:
 
 
 def _longest_memory(problem: Problem) -> float:
-    uses = filter(is_memory, parts_of((*problem.equations, *problem.outputs.values())))
+    uses = filter(is_memory, parts_of(problem.roots))
     return max((constant(problem, use.args[1]) for use in uses), default=0.0)
 
 
@@ -79,6 +79,8 @@ def _draws_negative(problem: Problem, index: int) -> bool:
     """Whether a boundary value may be negative."""
     grid = survey_grid(problem)
     for side in (side for side in problem.boundary[index] if side.has_value):
+        if holds_state(side.value):  # Only a run can tell.
+            continue
         sign = np.sign(constant(problem, side.b) or constant(problem, side.a))
         for t in np.linspace(0, problem.t_end, _WALL_TIMES):
             if (at_centres(problem, side.value, grid, t) * sign < 0).any():

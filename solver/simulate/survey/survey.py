@@ -147,7 +147,7 @@ class Survey:
     def is_kinked(self) -> bool:
         """Whether the solution keeps a jump or a corner that is not on a located edge."""
         problem = self.problem
-        parts = parts_of((*problem.equations, *problem.outputs.values()))
+        parts = parts_of(problem.roots)
         located = self.located_jumps
         jumps = any(
             is_jump(problem, p) and depends_on(p) - {"t"} and p not in located for p in parts
@@ -156,7 +156,12 @@ class Survey:
             is_rough(problem, initial, located) and not along[0].spreads
             for initial, along in zip(problem.initial, self.transport, strict=True)
         )
-        return jumps or any(stays) or (problem.mask is not None and not self.edges)
+        corners = any(
+            is_rough(problem, value, located) and depends_on(value) & {"x", "y"}
+            for event in problem.events
+            for value in event.values
+        )
+        return jumps or corners or any(stays) or (problem.mask is not None and not self.edges)
 
     @cached_property
     def is_rough(self) -> bool:
@@ -186,6 +191,12 @@ class Survey:
             return Condition("zero-gradient")
         return condition
 
+    def is_centre(self, side: int) -> bool:
+        return self.problem.is_radial and side == 0 and self.problem.extent[0][0] == 0
+
+    def is_curved(self, side: int) -> bool:
+        return self.problem.is_radial and not self.is_centre(side)
+
     def is_extrapolated(self, side: int) -> bool:
         """Whether all that spreads is continued smoothly past this wall, not mirrored."""
         conditions = [
@@ -193,7 +204,7 @@ class Survey:
             for sides, transport in zip(self.problem.boundary, self.transport, strict=True)
             if transport[side // 2].spreads
         ]
-        return bool(conditions) and all(one.has_value for one in conditions)
+        return bool(conditions) and (self.is_curved(side) or all(c.has_value for c in conditions))
 
     def _is_closed(self, index: int, side: int) -> bool:
         problem, transport = self.problem, self.transport[index][side // 2]
@@ -217,6 +228,7 @@ class Survey:
             not sides[side].has_value and along[side // 2].spreads and not along[side // 2].carried
             for sides, along in zip(problem.boundary, self.transport, strict=True)
         )
+        mirrored = mirrored and not self.is_curved(side)
         return "mirror" if mirrored and not (problem.outputs or _is_shaped(problem)) else "open"
 
 

@@ -10,20 +10,22 @@ from pydantic_core import to_json
 from schemas.cost import Cost
 from schemas.simulation import SimulationRequest, SimulationResult
 from solver.limits import SolverLimits
-from solver.model.text import to_text
 from solver.simulate.convergence.cost import require_within_limits
 from solver.simulate.convergence.forecast import forecast
 from solver.simulate.convergence.grids import GridSequence
+from solver.simulate.problem.problem import Event
 from solver.simulate.problem.size import NUMBER_BYTES, require_scratch, series_values
 from solver.simulate.survey.survey import Survey
 from workers.operations.contract import CheckContext, JobOperation, Outcome, RunContext
 from workers.operations.models import provenance
-from workers.operations.simulation.request import LONGEST_ECHO, Posed, pose
+from workers.operations.simulation.request import Posed, pose, wall_value
 
 _SUMMARY_BYTES = 5_000
 """The front's positions, the trials and the warnings."""
 _ENTRY_BYTES = 64
 """A probe's place, a wall's condition, or half of what the summary says of a field."""
+_LIKELY_FIRINGS = 50
+"""Of an event on a condition: a lockdown each year for a lifetime."""
 
 
 def check(request: SimulationRequest, context: CheckContext) -> Cost:
@@ -48,14 +50,20 @@ def check(request: SimulationRequest, context: CheckContext) -> Cost:
 def _bytes_besides_series(posed: Posed) -> int:
     """The document repeats the model, the parameters and the value on each wall."""
     problem = posed.problem
-    walls = Counter(side.value for sides in problem.boundary for side in sides)
+    walls = Counter(side for sides in problem.boundary for side in sides)
     return (
         _SUMMARY_BYTES
         + _ENTRY_BYTES * (2 * len(problem.fields) + len(problem.probes) + walls.total())
         + len(problem.probes) * len(to_json(problem.fields))
         + len(to_json(provenance(problem.model, problem.stated)))
-        + sum(count * len(to_text(value, LONGEST_ECHO)) for value, count in walls.items())
+        + sum(count * len(wall_value(problem, wall)) for wall, count in walls.items())
+        + sum(map(_event_bytes, problem.events))
     )
+
+
+def _event_bytes(event: Event) -> int:
+    firings = len(event.times) if event.condition is None else _LIKELY_FIRINGS
+    return firings * _ENTRY_BYTES * (1 + len(event.values))
 
 
 def run(request: SimulationRequest, context: RunContext) -> Outcome:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from schemas import simulation as schema
-from solver.model.text import to_text
+from schemas.interventions import FiredEvent
 from solver.simulate.convergence.solution import FieldFrames
 from solver.simulate.diagnostics.front import DIRECTIONS
 from solver.simulate.diagnostics.pattern import Pattern
@@ -15,7 +15,7 @@ from solver.simulate.problem.problem import SIDES, Condition, Problem
 from solver.simulate.simulation import Simulation
 from workers.operations.contract import Gridded, Outcome
 from workers.operations.models import provenance
-from workers.operations.simulation.request import LONGEST_ECHO, Posed
+from workers.operations.simulation.request import Posed, wall_value
 
 
 def outcome_of(posed: Posed, simulation: Simulation) -> Outcome:
@@ -31,14 +31,18 @@ def outcome_of(posed: Posed, simulation: Simulation) -> Outcome:
             for (x, y), values in zip(problem.probes, simulation.series.probes, strict=True)
         ],
         totals=_by(fields, simulation.series.totals),
+        events=_events(simulation),
+        units=posed.units,
         warnings=[*posed.warnings, *simulation.warnings],
     )
-    arrival = solution.run.arrival.reshape(grid.points[::-1])
+    arrival = problem.t_start + solution.run.arrival[..., : solution.points[0]]
+    arrival = arrival.reshape(solution.points[::-1])
+    centres = [np.zeros(1)] if problem.is_mixed else [axis.centres for axis in grid.axes]
     return Outcome(
         document,
         coordinates={
-            "t": solution.schedule.times[solution.schedule.frames],
-            **{name: axis.centres for name, axis in zip("xy", grid.axes, strict=False)},
+            "t": problem.t_start + solution.schedule.times[solution.schedule.frames],
+            **dict(zip("xy", centres, strict=False)),
         },
         fields={
             name: Gridded(("t", *names), FieldFrames(solution, n)) for n, name in enumerate(fields)
@@ -51,8 +55,27 @@ def _by(names: tuple[str, ...], values: Any) -> dict[str, Any]:
     return dict(zip(names, values.tolist(), strict=True))
 
 
+def _events(simulation: Simulation) -> list[FiredEvent]:
+    problem, found = simulation.solution.problem, []
+    timetables = [iter(event.times) for event in problem.events]  # Free of the steps' round-off.
+    for t, position, values in simulation.solution.run.statistics.firings:
+        if (event := problem.events[position]).index is not None:
+            fired = FiredEvent(
+                t=problem.t_start + next(timetables[position], t),
+                event=event.index,
+                variables=list(dict(event.variables)),
+                parameters=dict(zip(dict(event.parameters), values, strict=True)),
+            )
+            found.append(fired)
+    return found
+
+
 def _domain(simulation: Simulation) -> schema.SolvedDomain:
     survey, run = simulation.solution.survey, simulation.solution.run
+    if survey.problem.is_mixed:
+        return schema.SolvedDomain(
+            x=[-0.5, 0.5], y=None, points=[1], boundary={}, masked_cells=0, geometry="well-mixed"
+        )
     extent = [list(ends) for ends in survey.problem.extent]
     return schema.SolvedDomain(
         x=extent[0],
@@ -66,6 +89,7 @@ def _domain(simulation: Simulation) -> schema.SolvedDomain:
             for index, name in enumerate(survey.problem.variables)
         },
         masked_cells=0 if run.open_cells is None else int((~run.open_cells).sum()),
+        geometry="radial" if survey.problem.is_radial else "cartesian",
     )
 
 
@@ -73,7 +97,7 @@ def _condition(problem: Problem, condition: Condition) -> schema.AppliedConditio
     robin = condition.type == "robin"
     return schema.AppliedCondition(
         type=condition.type,
-        value=to_text(condition.value, LONGEST_ECHO) if condition.has_value else None,
+        value=wall_value(problem, condition) if condition.has_value else None,
         a=constant(problem, condition.a) if robin else None,
         b=constant(problem, condition.b) if robin else None,
     )
@@ -95,7 +119,7 @@ def _summary(simulation: Simulation) -> schema.SimulationSummary:
         arrival_level=solution.run.settings.level,
         trials=[
             schema.Trial(
-                points=list(run.settings.points),
+                points=[1] if problem.is_mixed else list(run.settings.points),
                 step_tolerance=run.settings.step_tolerance,
                 steps=run.statistics.steps,
                 evaluations=run.statistics.evaluations,
@@ -115,7 +139,7 @@ def _front(name: str, simulation: Simulation) -> schema.MeasuredFront | None:
             "variable": name,
             "level": simulation.solution.run.settings.level,
             "direction": DIRECTIONS[front.axis, front.sign],
-            "t": front.t.tolist(),
+            "t": (simulation.solution.problem.t_start + front.t).tolist(),
             "position": front.position.tolist(),
             "raw_speed": front.raw_speed,
             "speed": front.speed,

@@ -7,19 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas import simulation_inputs as schema
+from schemas.interventions import Event
 from schemas.simulation import SimulationRequest
+from schemas.units import Units
 from solver.errors import InputError
 from solver.limits import SolverLimits
 from solver.model.names import canonical_keys
-from solver.simulate.problem.build import build_problem, wave_warnings
-from solver.simulate.problem.problem import Problem
-from solver.simulate.problem.specification import Specification, Wave
+from solver.model.text import to_text
+from solver.simulate.problem.build import build_problem
+from solver.simulate.problem.problem import Condition, Problem, holds_state
+from solver.simulate.problem.remarks import remarks_on
+from solver.simulate.problem.specification import Intervention, Introduction, Specification, Wave
 from workers.operations.contract import StoredResult
 from workers.operations.models import model_source
 from workers.operations.simulation.ground import field_of, ground_of
 
 OpenResult = Callable[[str, str], AbstractContextManager[StoredResult]]
-LONGEST_ECHO = 10_000
+_LONGEST_ECHO = 10_000
 """Characters of a wall's value that a result repeats."""
 _START = "start.job"
 
@@ -28,6 +32,7 @@ _START = "start.job"
 class Posed:
     problem: Problem
     warnings: list[str]
+    units: Units | None = None
 
 
 def pose(
@@ -36,12 +41,19 @@ def pose(
     """Raises InputError for whatever is wrong with the request."""
     wave = _read_wave(request.start, results) if request.start else None
     request, warnings = _completed(request, wave)
-    problem = build_problem(_specification(request, wave), limits)
-    return Posed(problem, warnings + (wave_warnings(wave, problem) if wave else []))
+    given = _specification(request, wave)
+    problem = build_problem(given, limits)
+    return Posed(problem, [*warnings, *remarks_on(given, problem)], request.units)
+
+
+def wall_value(problem: Problem, wall: Condition) -> str:
+    """As a result repeats it: with landscapes written out, unless that has no typed form."""
+    if wall.text and (problem.t_start or problem.series or holds_state(wall.value)):
+        return wall.text
+    return to_text(wall.value, _LONGEST_ECHO)
 
 
 def _specification(request: SimulationRequest, wave: Wave | None) -> Specification:
-    assert request.domain is not None
     assert request.t_end is not None
     return Specification(
         model=model_source(request.model),
@@ -57,7 +69,15 @@ def _specification(request: SimulationRequest, wave: Wave | None) -> Specificati
         outputs=request.outputs,
         front_variable=request.front.variable,
         front_level=request.front.level,
+        t_start=request.t_start,
+        events=[_intervention(event) for event in request.events],
+        introduce=[Introduction(**dict(one)) for one in request.introduce],
     )
+
+
+def _intervention(event: Event) -> Intervention:
+    times = [event.at] if isinstance(event.at, float) else event.at
+    return Intervention(**{**dict(event), "at": times})
 
 
 def _read_wave(start: schema.Start, results: OpenResult | None) -> Wave:
@@ -86,8 +106,11 @@ def _completed(
     """With what it leaves out taken from its wave, or from its model's example."""
     source = model_source(request.model)
     example = dict(source.example)
-    if request.initial is not None or wave is not None:
+    is_seeded = wave is not None or bool(request.introduce)
+    if request.initial is not None or is_seeded or request.domain == "well-mixed":
         example = {name: example[name] for name in ("domain", "t_end") if name in example}
+    if "t_end" in example:
+        example["t_end"] += request.t_start
     if wave is not None and wave.length is not None:  # A wavetrain goes on its own loop.
         example["domain"] = {"x": [0, wave.length], "boundary": "periodic"}
     given = canonical_keys(request.parameters, "parameters")
@@ -95,15 +118,16 @@ def _completed(
     missing = {name: value for name, value in example.items() if _leaves_out(request, name)}
     for name in ("initial", "history"):  # An extended model may have lost some variables.
         if name in missing:
-            missing[name] = {n: v for n, v in missing[name].items() if n in source.equations}
+            missing[name] = {n: v for n, v in missing[name].items() if n in source.variables}
     filled = SimulationRequest.model_validate({"model": "", **missing})
     update = {name: getattr(filled, name) for name in missing}
     request = request.model_copy(update={**update, "parameters": {**changed, **given}})
-    for name, needed in (("domain", True), ("t_end", True), ("initial", wave is None)):
+    for name, needed in (("t_end", True), ("initial", not is_seeded)):
         if needed and getattr(request, name) is None:
-            raise InputError(
-                f"{name} is needed: only a catalogue model has an example to take it from.", name
-            )
+            cause = "only a catalogue model has an example to take it from"
+            if source.example:
+                cause = "the model's example is not well mixed"
+            raise InputError(f"{name} is needed: {cause}.", name)
     notes = [
         f"This example runs with {n} = {v:g} in place of the default." for n, v in changed.items()
     ]

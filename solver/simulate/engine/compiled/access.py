@@ -24,9 +24,12 @@ side_at = records_of(records.SIDE)
 operation_at = records_of(records.OPERATION)
 term_at = records_of(records.TERM)
 rows_at = records_of(records.ROWS)
+series_at = records_of(records.SERIES)
 lines_at = records_of(records.LINES)
 pipeline_at = records_of(records.PIPELINE)
 
+FEWEST_CELLS = 32
+"""That a pass can work on, which is enough for what is the same at all places."""
 _SPINS = 2000
 """Some microseconds, the usual wait. After that the other thread may lack a core, so we yield."""
 

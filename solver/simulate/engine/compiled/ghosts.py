@@ -72,7 +72,15 @@ def _fill(
             cell = edge + n * along
             # From differences, so that a uniform state that meets the condition stays exact.
             total = weights[side.width] * values[cell]
-            if side.value_slot >= 0:
+            if side.value_cells:
+                # In a corner the variables' own ghosts are not there yet.
+                column = min(max(n, run.ghosts_x), run.ghosts_x + run.columns - 1)
+                nearest, shares = edge + column if along == 1 else cell, reals(side.value_weights)
+                for depth in range(side.value_cells):
+                    total += (
+                        weights[side.width + 1] * shares[depth] * given[nearest + depth * inward]
+                    )
+            elif side.value_slot >= 0:
                 total += weights[side.width + 1] * given[cell]
             for depth in range(1, side.width):
                 total += weights[depth] * (values[cell + depth * inward] - values[cell])

@@ -39,14 +39,18 @@ def _set_terms_at(run: RunState, fraction: float) -> int:
 def sample(run: RunState, fraction: float, t: float, target: int) -> None:
     """All the fields, at the time `t` that lies a fraction of the way through the step."""
     state = register(run, ERROR) if run.outputs else target
-    arrays = run.components if run.outputs else run.variables
+    state_within(run, fraction, state, run.components if run.outputs else run.variables)
+    if run.outputs:
+        evaluate(run, run.outputs, state, target, t)
+
+
+@compiled
+def state_within(run: RunState, fraction: float, state: int, arrays: int) -> None:
     count = _set_terms_at(run, fraction)
     places = (state, register(run, START), run.terms, count, arrays, run.stride)
     call(run.combine, (*places, run.low, run.high, 1.0))
     copy_state(run, state, arrays, run.start, run.low)
     copy_state(run, state, arrays, run.high, run.stop)
-    if run.outputs:
-        evaluate(run, run.outputs, state, target, t)
 
 
 @compiled

@@ -10,6 +10,9 @@ from solver.simulate.steppers.contract import REGISTERS
 MOST_TERMS = 8
 """In one sum. The dense output of Dormand and Prince has the most, seven."""
 
+SPARE = REGISTERS
+"""One more register, for what events work out. It need not have the size of a state."""
+
 
 class Status(IntEnum):
     """Why the engine came back."""
@@ -22,6 +25,7 @@ class Status(IntEnum):
     PAST_FULL = 5
     STALLED = 6
     OVERFLOWED = 7
+    EVENT = 8
 
 
 class Action(IntEnum):
@@ -32,6 +36,9 @@ class Action(IntEnum):
     CONVOLVE = 4
     WAIT = 5
     EDGES = 6
+    MOMENT = 7
+    LOOK_UP = 8
+    INTEGRATE = 9
 
 
 class Rows(IntEnum):
@@ -66,12 +73,17 @@ SUM = _record(
 STAGE = _record("source target first_sum sums solves linearises", "time gain keep")
 """Evaluate the equations at `source` unless it is negative, form the sums, then solve likewise."""
 
-SIDE = _record("kind weights width value_slot")
+SIDE = _record("kind weights width value_slot value_weights value_cells")
 """`weights` has a row for each ghost: `width` for the nearest cells, less the first of them; then
-one for that first cell, and one for the value."""
+one for that first cell, and one for the value. If the value holds variables, `value_weights` take
+it to the wall from the nearest `value_cells`."""
 
 OPERATION = _record("action slot operand table count", "lag")
-"""`table` is a pass's address, a pair of sides, or `count` records of TERM or of ROWS."""
+"""`table` is a pass's address, a pair of sides, `count` records of TERM or of ROWS, a SERIES, or
+the weights of an integral. A `lag` below zero stands for the result of the last MOMENT."""
+
+SERIES = _record("times values count is_linear")
+"""Times rise, and are infinite beyond those in use."""
 
 ROWS = _record("kind slot count starts columns weights nodes scales fluxes spare")
 """A sparse matrix as the pass `sparse_rows` takes it, which reads or writes the array in `slot`.
@@ -95,18 +107,18 @@ SETUP = _record(
     "line_room counter arrivals measures combine measure correlate sparse_rows rates outputs "
     "stored stored_count past past_times capacity follows_edge scales floors "
     "breakpoints sample_times sample_count sample_buffer sample_room arrival tracked "
-    "extremes glimpses matrices idle_reach "
+    "extremes glimpses matrices idle_reach row_sums conditions condition_count holds "
     # The method.
     "stages stage_count sums dense error_order",
-    "t_end tolerance shortest_lag longest_lag level implicit watch_from",
-    ("registers", "i8", REGISTERS),
+    "t_end tolerance shortest_lag longest_lag level implicit watch_from same_time",
+    ("registers", "i8", REGISTERS + 1),
 )
 
 CLOCK = _record(
     "stage iteration slope_known accepted lands rejected_last attempts steps evaluations review_at "
     "next_breakpoint next_sample buffered oldest segments provisional worst swapped "
-    "low high end_stale",
-    "t step proposed_step longest_step log_allowed",
+    "low high end_stale event_due aims",
+    "t step proposed_step longest_step log_allowed next_event step_to_event",
 )
 """All that changes as a run goes on, apart from the arrays."""
 

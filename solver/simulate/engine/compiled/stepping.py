@@ -18,6 +18,7 @@ from solver.simulate.engine.compiled.access import (
     sum_at,
     wait_for_all,
 )
+from solver.simulate.engine.compiled.conditions import first_crossing, keep_flags, precision
 from solver.simulate.engine.compiled.delays import forget_old, remember_step
 from solver.simulate.engine.compiled.error import error_size, measure, update_scales
 from solver.simulate.engine.compiled.extremes import note_extremes
@@ -36,7 +37,7 @@ from solver.simulate.engine.compiled.reactions import factorize, solve
 from solver.simulate.engine.compiled.records import Status
 from solver.simulate.steppers.contract import END, ERROR, LAST_ITERATE, SAFETY, START, START_SLOPE
 
-BUSY, FINISHED, PAUSED, REVIEW, SAMPLES_FULL, PAST_FULL, STALLED, OVERFLOWED = (
+BUSY, FINISHED, PAUSED, REVIEW, SAMPLES_FULL, PAST_FULL, STALLED, OVERFLOWED, EVENT = (
     status.value for status in Status
 )
 
@@ -87,6 +88,8 @@ def evaluate_once(address: int, pipeline: int, source: int, target: int, t: floa
 def _begin_step(run: RunState) -> int:
     if run.t >= run.t_end:
         return FINISHED
+    if run.event_due or run.t >= run.next_event:
+        return EVENT
     if run.attempts >= run.review_at:
         return REVIEW
     if run.stored_count:
@@ -101,6 +104,10 @@ def _begin_step(run: RunState) -> int:
     left = reals(run.breakpoints)[run.next_breakpoint] - run.t
     run.lands = step * (1 + 1e-9) >= left
     run.step = left if run.lands else min(step, left / 2)
+    run.aims = 0 < run.step_to_event < run.step
+    if run.aims:
+        run.step, run.lands = run.step_to_event, 0
+    run.step_to_event = 0.0
     if not run.slope_known:
         start, slope = register(run, START), register(run, START_SLOPE)
         evaluate(run, run.rates, start, slope, run.t + nudge(run))
@@ -159,10 +166,15 @@ def _judge(run: RunState) -> int:
     if not settled and run.iteration < _MOST_ITERATIONS:
         run.stage = 0
         return BUSY
-    run.stage, run.provisional = -1, 0
+    run.stage = -1
     if run.iteration > 0:  # Its change was measured in between.
         measure(run, register(run, ERROR), (run.start, run.stop), True)
     error = error_size(run)
+    overshoots = run.conditions != 0 and error <= 1 and settled and _overshoots(run)
+    run.provisional = 0
+    if overshoots:
+        run.steps += 1  # It met the tolerance, so it is no sign of trouble.
+        return BUSY
     allowed = run.step * max(error, 1e-30) ** (-1.0 / run.error_order)
     if error > 1 or not settled:
         run.proposed_step = max(
@@ -171,8 +183,9 @@ def _judge(run: RunState) -> int:
         run.rejected_last = 1
         return BUSY
     longest = run.step if run.rejected_last else max(_MOST_GROWTH * run.step, run.proposed_step)
-    run.proposed_step = min(SAFETY * allowed, longest)
-    run.log_allowed += 0.3 * (math.log(allowed) - run.log_allowed)
+    if not run.aims:  # So short a step says nothing of the next.
+        run.proposed_step = min(SAFETY * allowed, longest)
+        run.log_allowed += 0.3 * (math.log(allowed) - run.log_allowed)
     run.accepted, run.rejected_last = 1, 0
     if update_scales(run) > _LARGEST_VALUE:
         return OVERFLOWED
@@ -182,6 +195,21 @@ def _judge(run: RunState) -> int:
         run.segments += 1
     note_extremes(run)
     return BUSY
+
+
+@compiled
+def _overshoots(run: RunState) -> bool:
+    """Whether a condition became true well before the step's end. It is then taken again, to there.
+
+    If that falls a little short, the next step finds the rest at its very start.
+    """
+    fraction = first_crossing(run)
+    if (1 - fraction) * run.step > precision(run):
+        run.step_to_event = fraction * run.step + precision(run) / 2
+        return True
+    run.event_due = fraction <= 1
+    keep_flags(run)
+    return False
 
 
 @compiled
@@ -212,7 +240,8 @@ def _is_settled(run: RunState) -> bool:
 @compiled
 def _finish_step(run: RunState) -> int:
     end = reals(run.breakpoints)[run.next_breakpoint] if run.lands else run.t + run.step
-    if not take_samples(run, end):
+    # A frame at the time of an event shows the state before it, whatever the round-off.
+    if not take_samples(run, end + run.same_time * run.lands):
         return SAMPLES_FULL
     run.t = end
     run.swapped ^= 1

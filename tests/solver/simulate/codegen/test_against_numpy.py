@@ -20,6 +20,7 @@ from tests.simulations import posed, typed
 
 SEEDS = range(48)
 NOW = 0.3
+DAILY = {"times": [-1, 0.05, 0.2, 0.5, 2], "values": [1, 0.5, 2, 0.7, 1]}
 FUNCTIONS = [
     "{}*{}",
     "{}/(1 + {}^2)",
@@ -35,6 +36,10 @@ READINGS = [
     "{}",
     "delay({}, 0.7)",
     "delay({}, erlang(p, 2))",
+    "delay({}, lognormal(p, 0.3))",
+    "delay({}, 0.5 + 0.2*sin(t)*daily)",
+    "integral({})",
+    "daily*delay(daily*{}, 0.2)",
     "window({}, 0.9)",
     "window({}, 1e-5)",
     *(f"conv({{}}, {kernel})" for kernel in KERNELS),
@@ -60,6 +65,7 @@ WALLS = [
     {"type": "fixed", "value": "1 + sin(t + x - y)"},
     {"type": "robin", "a": 2, "b": "p", "value": "0.5 + y"},
     {"type": "robin", "a": 0, "b": 1, "value": "t"},
+    {"type": "robin", "a": 0, "b": 1, "value": "x*u^2 + daily*integral(x*u) + delay(u, 0.4)"},
 ]
 MASKS = [None, None, "(x - 4)^2 + (y - 1)^2 < 2", "(x < 0.7) + (abs(x - 5) < 0.4)*(y < 2)"]
 
@@ -92,8 +98,8 @@ def random_request(draw, axes):
         dict.fromkeys(names, "1 + 0.5*cos(x + y)"),
         {**domain, "boundary": boundary},
         2,
-        parameters={"p": draw.choice([0.6, 2])},
-        definitions={"extra": f"{reaction(1)} + lap({names[-1]})"},
+        parameters={"p": draw.choice([0.6, 2]), "daily": DAILY},
+        definitions={"extra": f"daily*{reaction(1)} + lap({names[-1]})"},
         outputs=["extra"] * draw.randint(0, 1),
     )
 

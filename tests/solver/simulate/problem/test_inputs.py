@@ -126,7 +126,7 @@ def test_bad_requests_name_their_field(change, field, words):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"parameters": {"omega": "x"}}, "omega sets a delay"),
+        ({"parameters": {"omega": "x"}}, "omega sets the length of the window"),
         ({"parameters": {"beta": "sin(t)"}}, "beta .* at least 0"),
         ({"parameters": {"beta": "gamma", "gamma": "beta"}}, "circle"),
         ({"parameters": {"beta": "1 + x", "omega": -1}}, "omega"),
