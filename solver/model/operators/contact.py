@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from solver.arrays import Reals
+from solver.model.expression import Expr
 from solver.model.operators.operator import Extent, Operator, near_zero
 
 _ROOT3 = math.sqrt(3)
@@ -71,8 +72,23 @@ class ContactKernel(Operator):
 
     @property
     def strip(self) -> float:
-        """The transform exists only where |Re exponent| is below this."""
+        """The transform exists for an edge exp(-rate*x) only at rates below this: 0 if the tail
+        ahead is fat."""
         return math.inf
+
+    @property
+    def strip_behind(self) -> float:
+        """Likewise for exp(rate*x)."""
+        return self.strip
+
+    @property
+    def is_even(self) -> bool:
+        return True
+
+    @classmethod
+    def mirrored(cls, use: Expr) -> Expr:
+        """The same use in the mirror image of the model."""
+        return use
 
     @property
     def ripples(self) -> Reals:

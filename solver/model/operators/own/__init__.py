@@ -1,0 +1,1 @@
+"""Contact kernels that a model gives as formulas."""

@@ -1,0 +1,353 @@
+"""A density on a line as panels of exp(straight line)*polynomial, and its transform.
+
+The transform of such a panel is exact at any exponent, as in Filon's quadrature, so neither a short
+wave nor a fat tail costs more. Each panel's error is judged against the mass that lies beyond it,
+which keeps the transform's relative accuracy however strongly a front's edge weights a tail.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from solver.arrays import Flags, Indices, Reals
+from solver.heartbeat import heartbeat
+from solver.model.operators.own.formula import KernelError
+
+TERMS = 24
+_NODES, _WEIGHTS = legendre.leggauss(TERMS)
+_TO_SERIES = legendre.legvander(_NODES, TERMS - 1) * _WEIGHTS[:, None] * (np.arange(TERMS) + 0.5)
+_FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(2 * TERMS)
+_BY_PARTS = 36.0
+"""Up to this |exponent|*half-width the fine nodes are exact; past it, integration by parts is."""
+_AT_RIGHT_END = np.array(
+    [legendre.legval(1.0, legendre.legder(np.eye(TERMS + 1), n)) for n in range(TERMS + 1)]
+).T
+"""Indexed [Legendre polynomial, derivative]."""
+_AT_LEFT_END = _AT_RIGHT_END * (-1.0) ** np.add.outer(np.arange(TERMS + 1), np.arange(TERMS + 1))
+_EPS = float(np.finfo(float).eps)
+_DEEPEST = 1200.0
+"""A tail that falls faster than any exponential is followed to exp(-this) of the mass. An exponent
+that feels more of it makes the transform overflow."""
+_SHALLOW = 150.0
+"""Likewise for a tail that swings, and so needs panels all along."""
+_NEGLIGIBLE = 42.0
+"""So many factors of e below the largest, a part is lost in round-off."""
+_FAT_REACH, _FAT_DEPTH = 1e9, 700.0
+"""A fat tail is followed, even where its mass is negligible, to so many widths or to underflow."""
+_UNSEEN = 1e-7
+"""The share of the mass that may lie beyond the survey, or within round-off of a pole."""
+_RIM = 0.01
+"""Of a bounded kernel's span. The mass within this of its end bounds the accuracy needed there."""
+_STEEPEST = 60.0
+"""A panel that falls by more factors of e would pass the round-off at its far end to its near one."""
+_MOST_HALVINGS = 400
+_BATCH = 20_000
+"""Pairs of an exponent and a panel at a time: 15 MB."""
+
+
+class Profile(NamedTuple):
+    """A density, with what is known of it beforehand."""
+
+    log_density: Callable[[Reals], Reals]
+    landmarks: Reals
+    """Sorted places where it may not be smooth. There is at least one."""
+    survey: Reals
+    """Sorted places that show every feature."""
+    decay_rates: tuple[float, float]
+    """Of the left and the right tail: 0 if it is fat, infinite if it outruns every exponential."""
+    tolerance: float = 2e-14
+    decay_lengths: float = 1e14
+    """How far an exponential tail is followed."""
+    most_panels: int = 3000
+    depth: float = _DEEPEST
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Of mass 1. In a panel it is exp(logs, interpolated linearly)*(Legendre series)."""
+
+    edges: Reals
+    logs: Reals
+    """A row for each panel: at its left and its right edge."""
+    series: Reals
+    decay_rates: tuple[float, float]
+    goes_on: tuple[bool, bool]
+    """Whether each tail was cut off."""
+    places: Reals
+    log_masses: Reals
+    """Roughly, that to the left and that to the right of each of `places`."""
+
+    def density(self, steps: Reals) -> Reals:
+        panel = np.clip(np.searchsorted(self.edges, steps) - 1, 0, len(self.logs) - 1)
+        share = np.clip((steps - self.edges[panel]) / np.diff(self.edges)[panel], 0, 1)
+        values = _series_at(self.series, panel, 2 * share - 1)
+        values *= np.exp(self.logs[panel, 0] * (1 - share) + self.logs[panel, 1] * share)
+        inside = (self.edges[0] <= steps) & (steps <= self.edges[-1])
+        return np.where(inside, np.maximum(values, 0), 0.0)
+
+    def mirrored(self) -> "Table":
+        return Table(
+            -self.edges[::-1],
+            self.logs[::-1, ::-1],
+            self.series[::-1] * (-1.0) ** np.arange(TERMS),
+            self.decay_rates[::-1],
+            self.goes_on[::-1],
+            -self.places[::-1],
+            self.log_masses[::-1, ::-1],
+        )
+
+    def quantile(self, share: float) -> float:
+        return float(np.interp(share, np.exp(self.log_masses[0]), self.places))
+
+    @cached_property
+    def width(self) -> float:
+        """Half the span of the middle 68% of the mass, which for a Gaussian is its sd."""
+        return (self.quantile(0.8413) - self.quantile(0.1587)) / 2
+
+    def span(self, folds: float) -> tuple[float, float]:
+        """Beyond each end lies exp(-folds) of the mass, or less."""
+        left, right = self.log_masses > -folds - 3  # For a survey's coarse steps.
+        low = self.places[max(int(left.argmax()) - 1, 0)]
+        high = self.places[min(len(right) - int(right[::-1].argmax()), len(right) - 1)]
+        return float(max(low, self.edges[0])), float(min(high, self.edges[-1]))
+
+    def breaks(self, low: float, high: float) -> Reals:
+        """Between these a short rule of Gauss's integrates it: each panel in parts."""
+        edges = np.clip(self.edges, low, high)
+        shares = np.diff(edges) / np.diff(self.edges)
+        falls = np.minimum(np.abs(np.diff(self.logs)[:, 0]) * shares, _FAT_DEPTH)
+        counts = np.ceil(falls / 2 + 6 * shares).astype(int)
+        parts = map(np.linspace, edges, edges[1:], counts + 1)
+        return np.unique(np.concatenate([[low, high], *parts]))
+
+    @np.errstate(all="ignore")
+    def transform(self, exponent: Any, moment: int = 0) -> Any:
+        """The integral of z^moment*density(z)*exp(-exponent*z); infinite where it diverges."""
+        flat = np.ravel(exponent) + 0.0
+        total = np.full(len(flat), np.inf, flat.dtype)
+        left, right = self.decay_rates
+        inside = np.flatnonzero((flat.real == 0) | ((-right < flat.real) & (flat.real < left)))
+        for some in np.array_split(inside, 1 + len(inside) * len(self.logs) // _BATCH):
+            heartbeat()
+            total[some] = self._transform(flat[some], moment)
+        return total.reshape(np.shape(exponent))[()]
+
+    def _transform(self, exponents: Any, moment: int) -> Any:
+        halves = np.diff(self.edges) / 2
+        left = self.logs[:, 0] - exponents[:, None] * self.edges[:-1]
+        right = self.logs[:, 1] - exponents[:, None] * self.edges[1:]
+        rise = np.diff(self.logs)[:, 0] / 2 - exponents[:, None] * halves
+        sizes = np.maximum(left.real, right.real) + self._log_sizes - np.log1p(np.abs(rise.real))
+        felt = sizes > sizes.max(axis=1, keepdims=True, initial=-np.inf) - _NEGLIGIBLE
+        row, panel = np.nonzero(felt)
+        at_nodes, at_left, at_right = self._moments[moment]
+        parts, rises = np.zeros(len(row), rise.dtype), rise[felt]
+        near = np.abs(rises) <= _BY_PARTS
+        powers = left[felt][near, None] + rises[near, None] * (1 + _FINE_NODES)
+        parts[near] = (np.exp(powers) * at_nodes[panel[near]]).sum(axis=1)
+        # The integral of p*exp(w*t) is exp(w*t)*(p/w - p'/w^2 + ...).
+        inverse = -np.cumprod(np.repeat(-1 / rises[~near, None], TERMS + 1, axis=1), axis=1)
+        for sign, logs, derivatives in ((1, right, at_right), (-1, left, at_left)):
+            ends = (inverse * derivatives[panel[~near]]).sum(axis=1)
+            parts[~near] += sign * np.exp(logs[felt][~near]) * ends
+        total = np.zeros(len(exponents), rise.dtype)
+        np.add.at(total, row, parts * halves[panel])
+        # A cut-off tail that still counts would have made the transform overflow.
+        for end, sign, goes_on in zip((0, -1), (1, -1), self.goes_on, strict=True):
+            logs = (left if sign > 0 else right)[:, end].real
+            counts = logs + math.log(self.width) > sizes.max(axis=1, initial=-np.inf) - 20
+            total[goes_on & counts & (sign * exponents.real > 0)] = np.inf
+        return np.where(np.isnan(total), np.inf, total)
+
+    @cached_property
+    def _log_sizes(self) -> Reals:
+        return np.array(np.log(np.abs(self.series).sum(axis=1) * np.diff(self.edges)))
+
+    @cached_property
+    def _moments(self) -> list[tuple[Reals, Reals, Reals]]:
+        """For each panel's polynomial, and that times z: as the two ways to integrate need it."""
+        plain = np.pad(self.series, ((0, 0), (0, 1)))
+        halves, degree = np.diff(self.edges)[:, None] / 2, np.arange(1, TERMS + 1)
+        times_t = np.diag(degree / (2 * degree - 1), 1) + np.diag(degree / (2 * degree + 1), -1)
+        times_z = (self.edges[:-1, None] + halves) * plain + halves * (plain @ times_t)
+        at_nodes = legendre.legvander(_FINE_NODES, TERMS).T * _FINE_WEIGHTS
+        return [(p @ at_nodes, p @ _AT_LEFT_END, p @ _AT_RIGHT_END) for p in (plain, times_z)]
+
+
+def _series_at(series: Reals, panel: Indices, t: Reals) -> Reals:
+    """Clenshaw's recurrence, with the coefficients of each point's own panel."""
+    total = later = np.zeros(t.shape)
+    for n in reversed(range(TERMS)):
+        ahead = (2 * n + 1) / (n + 1) * t * total - (n + 1) / (n + 2) * later
+        total, later = series[:, n][panel] + ahead, total
+    return total
+
+
+@np.errstate(all="ignore")
+def tabulate(profile: Profile) -> Table:
+    fit = _Fit(profile)
+    low, high = fit.first_edges[:-1], fit.first_edges[1:]
+    kept = []
+    for _ in range(_MOST_HALVINGS):
+        logs, series, done = fit.panels(low, high)
+        kept.append((low[done], logs[done], series[done]))
+        low, high = low[~done], high[~done]
+        if not len(low) or len(low) + sum(len(part[0]) for part in kept) > profile.most_panels:
+            break
+        cuts = fit.cuts(low, high)
+        low, high = np.sort(np.append(low, cuts)), np.sort(np.append(cuts, high))
+    if len(low) and profile.depth > _SHALLOW:
+        return tabulate(profile._replace(depth=_SHALLOW, decay_lengths=_SHALLOW))
+    if len(low):
+        raise KernelError(
+            f"is too rough to integrate near a step of {low[np.abs(low).argmin()]:.3g}: it swings "
+            "without end, or loses its digits in a difference"
+        )
+    lows, logs, series = map(np.concatenate, zip(*kept, strict=True))
+    order = np.argsort(lows)
+    table = Table(
+        np.append(lows[order], fit.first_edges[-1]),
+        logs[order],
+        series[order],
+        profile.decay_rates,
+        fit.goes_on,
+        fit.places,
+        fit.log_masses,
+    )
+    mass = table.transform(0.0)
+    if not 0 < mass < math.inf:
+        raise KernelError("has no finite mass")
+    return replace(table, series=table.series / mass)
+
+
+class _Fit:
+    def __init__(self, profile: Profile) -> None:
+        self._profile, self.places = profile, profile.survey
+        logs = profile.log_density(self.places)
+        log_gaps = np.log(np.diff(self.places))
+        self._offset = float(np.logaddexp.reduce(np.minimum(logs[1:], logs[:-1]) + log_gaps))
+        if not math.isfinite(self._offset):
+            raise KernelError("is zero everywhere" if self._offset < 0 else "has no finite mass")
+        self._logs = logs = logs - self._offset
+        middles = (logs[1:] + logs[:-1]) / 2 + log_gaps
+        self.log_masses = _either_side(middles - np.logaddexp.reduce(middles))
+        self._check_mass(middles)
+        quartiles = np.interp([0.25, 0.5, 0.75], np.exp(self.log_masses[0]), self.places)
+        self._centre, self._width = quartiles[1], quartiles[2] - quartiles[0]
+        (low, left_goes_on), (high, right_goes_on) = self._end(0), self._end(1)
+        self.goes_on = left_goes_on, right_goes_on
+        marks = profile.landmarks[(low < profile.landmarks) & (profile.landmarks < high)]
+        self.first_edges = np.concatenate([[low], marks, [high]])
+        # Lower sums, since too low a floor costs only panels.
+        floors = _either_side(np.minimum(logs[1:], logs[:-1]) + log_gaps)
+        for floor, goes_on, end in zip(floors, self.goes_on, (low, high), strict=True):
+            rim = end + math.copysign(_RIM * min(high - low, 1e3 * self._width), self._centre - end)
+            if not goes_on:
+                np.maximum(
+                    floor, max(floor[np.abs(self.places - rim).argmin()], -_DEEPEST), out=floor
+                )
+        self._floors = floors.min(axis=0)
+        self._log_gaps = np.log(np.gradient(self.places))
+
+    def _check_mass(self, log_cells: Reals) -> None:
+        marks, shares = self._profile.landmarks, np.exp(log_cells - np.logaddexp.reduce(log_cells))
+        if max(shares[:20].sum(), shares[-20:].sum()) > _UNSEEN / 100:
+            raise KernelError("has no finite mass: its tail falls too slowly, or not at all")
+        cells = np.clip(np.searchsorted(self.places, marks), 2, len(shares) - 1)
+        if (near := shares[cells - 2] + shares[cells]).max(initial=0.0) > _UNSEEN:
+            raise KernelError(
+                f"has no finite mass: it rises too steeply at a step of {marks[near.argmax()]:.6g}"
+            )
+
+    def _end(self, side: int) -> tuple[float, bool]:
+        """Where the table ends, and whether the tail goes on there."""
+        rate, way = self._profile.decay_rates[side], 2 * side - 1
+        places, beyond = self.places[::way], self.log_masses[side, ::way]
+        distances, depth = way * (places - self._centre), self._profile.depth
+        if rate == math.inf:
+            wanted = beyond > -depth
+        elif rate:
+            wanted = (beyond > -depth) | (distances * rate < self._profile.decay_lengths)
+        else:
+            near = (distances < _FAT_REACH * self._width) & (beyond > -min(depth, _FAT_DEPTH))
+            wanted = near | (beyond > math.log(self._profile.tolerance / 100))
+        last = min(int(np.flatnonzero(wanted)[-1]) + 2, len(places) - 1)
+        return float(places[last]), bool(self._logs[::way][last] > -np.inf)
+
+    def cuts(self, low: Reals, high: Reals) -> Reals:
+        """Toward a landmark, and away from it, panels change in length by equal factors."""
+        gaps = [np.abs(end[:, None] - self._profile.landmarks).min(axis=1) for end in (low, high)]
+        near, length = np.minimum(*gaps), high - low
+        graded = np.sqrt(near) * np.sqrt(near + length) - near
+        offset = np.where(near > 0, graded, np.minimum(length / 4, 3 * self._width))
+        offset = np.where((near > length) | (gaps[0] == gaps[1]), length / 2, offset)
+        return np.where(gaps[0] <= gaps[1], low + offset, high - offset)
+
+    def panels(self, low: Reals, high: Reals) -> tuple[Reals, Reals, Flags]:
+        """The straight lines and the series of these sorted panels, and which are good enough."""
+        halves, far = (high - low) / 2, np.maximum(np.abs(low), np.abs(high))
+        # A corner between an edge and the first node shows only just inside the edge.
+        inset = np.minimum(np.maximum(1e-9, 200 * _EPS * far / halves), 1 + _NODES[0])[:, None]
+        t = np.hstack([np.tile(_NODES, (len(low), 1)), inset - 1, 1 - inset])
+        steps = low[:, None] + halves[:, None] * (1 + t)
+        sampled = self._profile.log_density(steps) - self._offset
+        lines = _straight_lines(sampled[:, :TERMS])
+        values = np.exp(sampled[:, :TERMS] - _along(lines[:, None], _NODES))
+        series = values @ _TO_SERIES
+
+        # Checked at both ends, and at each place of the survey within.
+        panel = np.searchsorted(low, self.places) - 1
+        (within,) = np.nonzero((panel >= 0) & (self.places < high[panel]))
+        panel, ends = panel[within], np.arange(len(low)).repeat(2)
+        at = np.append((self.places[within] - low[panel]) / halves[panel] - 1, t[:, TERMS:])
+        log_gaps = np.minimum(self._log_gaps[within], np.log(halves[panel]))
+        log_gaps = np.append(log_gaps, np.log(halves[ends] / 200))
+        floors = np.append(self._floors[within], self._floor_at(steps[:, TERMS:]))
+        panel, truth = np.append(panel, ends), np.append(self._logs[within], sampled[:, TERMS:])
+        envelope = _along(lines[panel], at)
+        misses = np.abs(np.exp(truth - envelope) - _series_at(series, panel, at))
+        worst = unresolved = np.abs(series[:, -2:]).sum(axis=1)
+        weighty = np.log(unresolved * halves)[:, None] + _along(lines[:, None], _NODES)
+        lost = np.exp(weighty - self._floor_at(steps[:, :TERMS])) @ _WEIGHTS
+        missed = np.log(misses) + envelope + log_gaps - floors
+        lost += np.bincount(panel, np.exp(np.where(misses > 0, missed, -np.inf)))
+        np.maximum.at(worst, panel, misses)
+
+        # Round-off in the steps and in the logarithms is noise that no halving removes.
+        steepness = 10 + np.abs(np.diff(lines)[:, 0])
+        noise = _EPS * (steepness * far / halves + 30 * np.abs(lines + self._offset).min(axis=1))
+        allowed = self._profile.tolerance + 4 * noise
+        least = values.reshape(len(low), 4, -1).max(axis=2).min(axis=1)
+        is_close = worst <= allowed * np.minimum(10 * least + (lost < 1e-9), 1)
+        is_close |= lost <= self._profile.tolerance
+        is_gentle = steepness < _STEEPEST + 10 * np.abs(lines).min(axis=1)
+        is_empty = (worst == 0) | (halves <= 100 * _EPS * far)
+        return lines, series, (is_close & is_gentle) | is_empty
+
+    def _floor_at(self, steps: Reals) -> Reals:
+        after = np.clip(np.searchsorted(self.places, steps), 1, len(self.places) - 1)
+        return np.minimum(self._floors[after - 1], self._floors[after])
+
+
+def _either_side(log_cells: Reals) -> Reals:
+    """From the masses between places, those to the left and to the right of each."""
+    left, right = (np.logaddexp.accumulate(np.append(-np.inf, log_cells[::way])) for way in (1, -1))
+    return np.array([left, right[::-1]])
+
+
+def _straight_lines(logs: Reals) -> Reals:
+    """For each row, the ends of a line that touches it from above. It is level if there are zeros."""
+    slopes = (logs[:, -1] - logs[:, 0]) / (_NODES[-1] - _NODES[0])
+    slopes = np.where(np.isfinite(logs).all(axis=1), slopes, 0.0)
+    middles = (logs - slopes[:, None] * _NODES).max(axis=1)
+    middles = np.where(np.isfinite(middles), middles, -_NEGLIGIBLE)
+    return np.column_stack([middles - slopes, middles + slopes])
+
+
+def _along(lines: Reals, t: Reals) -> Reals:
+    return (lines[..., 0] * (1 - t) + lines[..., 1] * (1 + t)) / 2
