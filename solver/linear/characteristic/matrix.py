@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from solver.arrays import Flags, Parameters, Reals
 from solver.errors import InputError
 from solver.linear.characteristic.expansion import Expansion, expansion_of
+from solver.linear.characteristic.stage_modes import StageMode, stage_modes
 from solver.model.model import Model
 from solver.model.operators import operator_of
 from solver.model.operators.contact import ContactKernel
@@ -85,6 +86,8 @@ class Characteristic:
     """The first has no factors."""
     units: Reals
     """A block measures each variable in a unit of its own, so that its entries are comparable."""
+    stages: tuple[StageMode, ...] = ()
+    """The roots that the model's stages of fixed length add, which are not the population's."""
 
     @property
     def size(self) -> int:
@@ -237,7 +240,8 @@ class Characteristic:
             for index, term in enumerate(self.terms)
             if index == 0 or used[index]
         ]
-        block = Characteristic(names, tuple(terms), self.units[members])
+        stages = tuple(mode for mode in self.stages if mode.name in names)
+        block = Characteristic(names, tuple(terms), self.units[members], stages)
         return block._balanced() if len(members) > 1 else block
 
     def _balanced(self) -> "Characteristic":
@@ -275,7 +279,8 @@ def linearise(
             "state",
         )
     terms = linear_terms(expansion, parameters, state, direction)
-    return Characteristic(model.variables, terms, np.ones(len(state)))
+    stages = stage_modes(model, parameters, state)
+    return Characteristic(model.variables, terms, np.ones(len(state)), stages)
 
 
 def operator_factors(

@@ -83,7 +83,10 @@ def confirm_fastest(block: Characteristic, edge: Edge) -> None:
     """det Delta is positive for large real rates, so where it is negative a root lies beyond."""
     # Below zero the sign says nothing, since a fixed stage has an idle root there.
     rates = max(edge.rate.real, 0.0) + (abs(edge.rate) + fastest_rate(block)) * _FASTER
-    if (np.linalg.slogdet(block.matrix(rates, -edge.decay_rate)).sign < 0).any():
+    signs = np.linalg.slogdet(block.matrix(rates, -edge.decay_rate)).sign
+    for mode in block.stages:
+        signs = signs * np.sign(rates - mode.rate(edge.decay_rate))
+    if (signs < 0).any():
         raise _unconfirmed("an edge of the same steepness grows faster")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from solver.arrays import Reals
-from solver.errors import SolverError
+from solver.errors import InputError, SolverError
 from solver.heartbeat import heartbeat
 from solver.linear.characteristic.matrix import Characteristic, Term
 from solver.linear.characteristic.scales import fastest_rate
@@ -189,17 +189,40 @@ def staged_envelope(block: Characteristic) -> Envelope | None:
     row of Delta divided by rate + mu. If every row is then cooperative, the fastest disturbance has
     a real rate, at which the Perron root of -Delta falls through zero.
     """
+    if any(mode.diffusivity for mode in block.stages):
+        return _spreading_envelope(block)
     delayed = [term.matrix for term in block.terms if term.memory]
     rows = [row for row in range(block.size) if any(matrix[row].min() < 0 for matrix in delayed)]
     deaths = [_death_rate(block, row) for row in rows]
-    others = ~np.isin(np.arange(block.size), rows)[:, None]
-    if not deaths or None in deaths:
-        return None
-    first, *more = (term._replace(matrix=term.matrix * others) for term in block.terms)
-    rest = (first, *(term for term in more if term.matrix.any()))
-    if not is_cooperative(Characteristic(block.names, rest, block.units)):
+    if not deaths or None in deaths or not _others_cooperate(block, rows):
         return None
     return partial(_principal_edge, block, rows, np.array(deaths, float))
+
+
+def _spreading_envelope(block: Characteristic) -> Envelope:
+    """Where a stage diffuses, mu becomes mu - D*decay_rate^2. Its own root, at minus that, can
+    then lead the true ones, so no other envelope will do."""
+    rows = [block.names.index(mode.name) for mode in block.stages]
+    gains = -block.matrix(fastest_rate(block), 0.0) * (1 - np.eye(block.size))
+    if gains[rows].min() < -_SAME_AMOUNT * gains.max() or not _others_cooperate(block, rows):
+        raise InputError(
+            f"The stage {block.stages[0].name} diffuses, and some infected class lowers another. "
+            "The linear speed of such a model cannot be found; use POST /v1/simulations.",
+            "model.flows",
+        )
+
+    def edge(decay_rate: float) -> Edge:
+        deaths = np.array([-mode.rate(decay_rate) for mode in block.stages])
+        return _principal_edge(block, rows, deaths, decay_rate)
+
+    return edge
+
+
+def _others_cooperate(block: Characteristic, rows: list[int]) -> bool:
+    others = ~np.isin(np.arange(block.size), rows)[:, None]
+    first, *more = (term._replace(matrix=term.matrix * others) for term in block.terms)
+    rest = (first, *(term for term in more if term.matrix.any()))
+    return is_cooperative(Characteristic(block.names, rest, block.units))
 
 
 def _death_rate(block: Characteristic, row: int) -> float | None:

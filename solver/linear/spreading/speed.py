@@ -191,7 +191,8 @@ def _pulled_along(joint: Spillover) -> _Invader:
 
 def _principal_envelope(block: Characteristic) -> Envelope | None:
     """If the fastest disturbance is known to have a real rate."""
-    return PrincipalRoot(block) if is_cooperative(block) else staged_envelope(block)
+    is_plain = is_cooperative(block) and not any(mode.diffusivity for mode in block.stages)
+    return PrincipalRoot(block) if is_plain else staged_envelope(block)
 
 
 def _growth_at_rest(block: Characteristic) -> float:

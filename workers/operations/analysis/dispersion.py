@@ -11,10 +11,13 @@ from schemas.analysis.dispersion import (
     DispersionResult,
     Peak,
 )
+from solver.arrays import Complexes, Reals
 from solver.limits import SolverLimits
 from solver.linear.bifurcation import dispersion as solver
 from solver.linear.characteristic.matrix import WaveDirection, linearise
 from solver.linear.equilibria.states import choose_state
+from solver.linear.spectrum.growth import Mode
+from solver.linear.spectrum.stage_roots import true_peak, true_rates
 from workers.operations.analysis.common import (
     degrees,
     finite,
@@ -41,20 +44,24 @@ def dispersion(request: DispersionRequest, limits: SolverLimits) -> DispersionRe
             warnings.append("Waves grow alike in all directions; along this one they move fastest.")
     found = solver.dispersion(linearise(model, parameters, state, direction), span)
     bands = found.unstable_bands()
+    wavenumbers = np.linspace(*found.default_span(bands), request.points)
+    rates = found.rates(wavenumbers)
+    found.confirm(wavenumbers, rates)
+    rates = true_rates(found.blocks, wavenumbers, rates)
+    peak = None if found.unbounded else true_peak(found.blocks, found.peak, wavenumbers, rates)
     return DispersionResult(
         **provenance(model, parameters),
         state=named(model, state),
         instability=found.instability,
-        peak=None if found.unbounded else _peak(found),
+        peak=peak and _peak(peak),
         unstable_bands=[Band(low=low, high=finite(high)) for low, high in bands],
         angle=angle,
-        curve=_curve(found, found.default_span(bands), request.points),
+        curve=_curve(wavenumbers, rates),
         warnings=warnings + _warnings(found),
     )
 
 
-def _peak(found: solver.Dispersion) -> Peak:
-    peak = found.peak
+def _peak(peak: Mode) -> Peak:
     return Peak(
         **wave_figures(peak.wavenumber, peak.rate),
         growth_rate=peak.rate.real,
@@ -62,10 +69,7 @@ def _peak(found: solver.Dispersion) -> Peak:
     )
 
 
-def _curve(found: solver.Dispersion, span: solver.Span, points: int) -> DispersionCurve:
-    wavenumbers = np.linspace(*span, points)
-    rates = found.rates(wavenumbers)
-    found.confirm(wavenumbers, rates)
+def _curve(wavenumbers: Reals, rates: Complexes) -> DispersionCurve:
     frequencies = np.where(np.isnan(rates), np.nan, -rates.imag)
     return DispersionCurve(
         wavenumber=wavenumbers.tolist(),

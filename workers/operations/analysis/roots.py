@@ -3,9 +3,11 @@
 from schemas.analysis.roots import DEFAULT_COUNT, MAX_COUNT, Region, Root, RootsRequest, RootsResult
 from solver.limits import SolverLimits
 from solver.linear.characteristic.matrix import linearise
+from solver.linear.characteristic.scales import fastest_rate
 from solver.linear.equilibria.states import choose_state
 from solver.linear.spectrum.contour import Box
 from solver.linear.spectrum.roots import Roots, temporal_roots, wave_roots
+from solver.linear.spectrum.stage_roots import false_roots, without
 from solver.model.operators import OPERATORS
 from solver.model.operators.contact import ContactKernel
 from workers.operations.analysis.common import (
@@ -27,10 +29,13 @@ def roots(request: RootsRequest, limits: SolverLimits) -> RootsResult:
     region = None if request.region is None else Box(*request.region.re, *request.region.im)
     count = request.count or (DEFAULT_COUNT if region is None else MAX_COUNT)
     wavenumber = None if request.speed else request.wavenumber or 0.0
+    false = false_roots(blocks, wavenumber, request.speed or 0.0)
     if wavenumber is None:
-        found = wave_roots(blocks, request.speed or 0.0, count, region)
+        found = wave_roots(blocks, request.speed or 0.0, count + len(false), region)
     else:
-        found = temporal_roots(blocks, wavenumber, count, region)
+        found = temporal_roots(blocks, wavenumber, count + len(false), region)
+    if false:
+        found = without(false, found, count, max(map(fastest_rate, blocks)) / (request.speed or 1))
     box = found.region
     return RootsResult(
         **provenance(model, parameters),
