@@ -21,6 +21,7 @@ from solver.simulate.problem.inputs import Inputs
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.releases import read_releases
 from solver.simulate.problem.specification import Specification
+from solver.simulate.problem.stages import check_stages, equations_of, first_cohorts, retimed
 
 T = TypeVar("T")
 
@@ -39,7 +40,7 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
     boundary = read_boundary(given.boundary, inputs, given.is_radial)
     inputs.lay_landscapes([sides.type == "periodic" for sides in boundary[0][::2]])
     initial, history = _states(given, inputs)
-    equations = inputs.written_out(model.equations, "model.equations")
+    equations = equations_of(inputs)
     problem = Problem(
         model=model,
         equations=equations,
@@ -70,10 +71,11 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
         is_mixed=inputs.is_mixed,
         is_radial=given.is_radial,
         series=inputs.series,
-        events=read_events(given, inputs),
+        events=(*first_cohorts(inputs), *read_events(given, inputs)),
         releases=tuple(read_releases(given, inputs, diffusing(model.variables, equations))),
     )
     problem = with_ranges_of_settings(problem) if problem.events else problem
+    check_stages(problem)
     check_problem(problem)
     return problem
 
@@ -98,6 +100,10 @@ def with_parameters(problem: Problem, values: Mapping[str, float]) -> Problem:
         check_range(name, numbers[name], problem.model.source.parameter_info.get(name))
     if not problem.landscapes:
         bind_parameters(problem.model, numbers)
+    if any(
+        constant(changed, s.duration) != constant(problem, s.duration) for s in problem.model.stages
+    ):
+        changed = replace(changed, events=retimed(changed))
     check_data(changed)
     return changed
 

@@ -25,6 +25,7 @@ from solver.model.expression import (
     variable,
     walk,
 )
+from solver.model.flows import with_varying
 from solver.model.names import canonical_name
 from solver.model.operators import (
     extents_of,
@@ -246,6 +247,11 @@ class Inputs:
             if name in set_by_events:
                 first = np.array([self.numbers[name]])
                 self._vary(name, Series(np.zeros(1), first, start=parameter(name)))
+        needs = {leaf.name: depends_on(expr) for leaf, expr in self.landscapes.items()}
+        in_time = [name for name in needs if "t" in needs[name]]
+        self.model = with_varying(
+            self.model, in_time, [name for name in needs if needs[name] - {"t"}]
+        )
         self._check_extents()
         if not self.landscapes:
             bind_parameters(self.model, self.numbers)

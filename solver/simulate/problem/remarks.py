@@ -14,7 +14,7 @@ def remarks_on(given: Specification, problem: Problem) -> Iterator[str]:
     if problem.model.source.name is None and any(is_derivative(u) or is_contact(u) for u in uses):
         yield "The run is well mixed, so movement plays no part. Give a domain to see it spread."
     for name, series in problem.series.items():
-        if series.start is None and len(series.times) > 1:
+        if name in problem.stated and series.start is None and len(series.times) > 1:
             first, last = series.times[[0, -1]]
             # A daily value stands for its whole day.
             end = last if series.is_linear else 2 * last - series.times[-2]

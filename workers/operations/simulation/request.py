@@ -13,6 +13,7 @@ from schemas.units import Units
 from solver.errors import InputError
 from solver.limits import SolverLimits
 from solver.model.names import canonical_keys
+from solver.model.source import ModelSource
 from solver.model.text import to_text
 from solver.simulate.problem.build import build_problem
 from solver.simulate.problem.problem import Condition, Problem, holds_state
@@ -56,7 +57,7 @@ def wall_value(problem: Problem, wall: Condition) -> str:
 def _specification(request: SimulationRequest, wave: Wave | None) -> Specification:
     assert request.t_end is not None
     return Specification(
-        model=model_source(request.model),
+        model=_source(request),
         **ground_of(request.domain),
         t_end=request.t_end,
         parameters={name: field_of(given) for name, given in request.parameters.items()},
@@ -73,6 +74,11 @@ def _specification(request: SimulationRequest, wave: Wave | None) -> Specificati
         events=[_intervention(event) for event in request.events],
         introduce=[Introduction(**dict(one)) for one in request.introduce],
     )
+
+
+def _source(request: SimulationRequest) -> ModelSource:
+    started = [*(request.initial or ()), *(one.variable for one in request.introduce)]
+    return model_source(request.model, request.parameters, started)
 
 
 def _intervention(event: Event) -> Intervention:
@@ -104,7 +110,7 @@ def _completed(
     request: SimulationRequest, wave: Wave | None
 ) -> tuple[SimulationRequest, list[str]]:
     """With what it leaves out taken from its wave, or from its model's example."""
-    source = model_source(request.model)
+    source = _source(request)
     example = dict(source.example)
     is_seeded = wave is not None or bool(request.introduce)
     if request.initial is not None or is_seeded or request.domain == "well-mixed":
