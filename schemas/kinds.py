@@ -84,6 +84,14 @@ JOB_KINDS = _by_name(
         views=["overview", "profile", "branch", "spectrum", "sidebands"],
         tables={"branch": ["length", "speed"], "spectrum": ["re", "im"]},
     ),
+    Kind(
+        "invasion",
+        sweep_columns=["growth_rate", "r0", "c_min"],
+        identifying_fields=["period"],
+        views=["overview", "map", "season"],
+        tables={"totals": []},
+        has_frames=True,
+    ),
     Kind("sweep", identifying_fields=["task", "vary"], views=["curve", "map", "surface"]),
 )
 

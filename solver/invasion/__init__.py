@@ -1,0 +1,1 @@
+"""Whether and how fast rare infection grows and spreads, under seasons and on landscapes."""

@@ -1,0 +1,88 @@
+"""Which of the hosts' disease-free values solve their equations as they are given.
+
+The others are only a start, from which the true state is found on each grid.
+"""
+
+from solver.errors import InputError
+from solver.invasion.sampling import samples
+from solver.invasion.tangent import Rest
+from solver.model.expression import ZERO, Expr, number, parameter, substitute, variable, walk
+from solver.model.operators import is_derivative, is_operator, operator_of
+from solver.simulate.problem.formulas import depends_on
+from solver.simulate.problem.problem import Problem
+
+_NUDGE, _BALANCED = 1e-6, 1e-4
+"""A state is steady if its rate is below this share of the rate that so small a change brings."""
+
+
+def written_out(problem: Problem, expr: Expr) -> Expr:
+    """An expression of the model, with the problem's landscapes in it."""
+    return substitute([expr], {parameter(n): value for n, value in problem.landscapes.items()})[0]
+
+
+def known_state(problem: Problem) -> dict[str, Expr]:
+    """A formula for each variable that keeps its given value while there is no infection."""
+    given = _given_state(problem)
+    known = {name: value for name, value in given.items() if "t" not in depends_on(value)}
+    while True:
+        rest = Rest(problem, known)
+        hosts = (name for name in known if name not in problem.infected)
+        if not (moving := [name for name in hosts if not _stays(problem, rest, known, name)]):
+            _require_no_imports(problem, rest)
+            return known
+        known = {name: value for name, value in known.items() if name not in moving}
+
+
+def _given_state(problem: Problem) -> dict[str, Expr]:
+    assert problem.model.disease_free is not None
+    rest = Rest(problem, {})
+    values = (rest.value(written_out(problem, value)) for value in problem.model.disease_free)
+    given = dict(zip(problem.variables, values, strict=True))
+    for name in problem.infected:
+        if given[name] is not ZERO:
+            message = f"{name} is infected, so its disease-free value must be 0."
+            raise InputError(message, f"model.disease_free.{name}")
+    return given
+
+
+def _stays(problem: Problem, rest: Rest, known: dict[str, Expr], name: str) -> bool:
+    """Only what is plain from the formulas counts: settling a state that is steady does no harm."""
+    index = problem.variables.index(name)
+    equation, rate = problem.equations[index], rest.value(problem.equations[index])
+    if "state" in depends_on(rate) or not _suits_its_walls(problem, rest, known[name], index):
+        return False
+    if rate is ZERO:
+        return True
+    nudged = substitute([equation], {variable(name): known[name] * number(1 + _NUDGE)})[0]
+    miss, response = (abs(samples(problem, expr)).max() for expr in (rate, rest.value(nudged)))
+    return bool(miss <= _BALANCED * response)
+
+
+def _suits_its_walls(problem: Problem, rest: Rest, value: Expr, index: int) -> bool:
+    """A constant is disturbed by a value on a wall, and by drift against anything closed."""
+    orders = {operator_of(p).order for p in walk([problem.equations[index]]) if is_derivative(p)}
+    walls = problem.boundary[index]
+    if not orders or (value is ZERO and all(rest.value(wall.value) is ZERO for wall in walls)):
+        return True
+    closed = problem.mask or problem.barriers or any(wall.type == "no-flux" for wall in walls)
+    return not (any(wall.has_value for wall in walls) or (1 in orders and closed))
+
+
+def _require_no_imports(problem: Problem, rest: Rest) -> None:
+    for name in problem.infected:
+        index = problem.variables.index(name)
+        sources = [(f"model.equations.{name}", problem.equations[index])]
+        sources += [("domain.boundary", wall.value) for wall in problem.boundary[index]]
+        for field, expr in sources:
+            if _may_be_present(problem, rest.value(expr)):
+                raise InputError(
+                    f"{field} brings in {name} where there is no infection, so there is no "
+                    "disease-free state to invade. Remove it, or use POST /v1/simulations.",
+                    field,
+                )
+
+
+def _may_be_present(problem: Problem, expr: Expr) -> bool:
+    if any(part.kind == "variable" or is_operator(part) for part in walk([expr])):
+        return True
+    return bool(samples(problem, expr).any())
