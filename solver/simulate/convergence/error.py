@@ -13,10 +13,12 @@ from itertools import product
 
 import numpy as np
 
-from solver.arrays import Integers, Reals
+from solver.arrays import Flags, Integers, Reals
 from solver.simulate.convergence.grids import RATIO
 from solver.simulate.convergence.runs import Run
 from solver.simulate.convergence.study import ConvergenceStudy
+from solver.simulate.discretize.releases import squared_distances
+from solver.simulate.grid import Grid
 from solver.simulate.interpolation import roughness
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.schedule import Schedule
@@ -35,6 +37,8 @@ _LEAST_ORDERS = {"rough": 1.0, "edged": 2.5, "smooth": 2.0}
 """What is trusted, however fast the error is seen to fall: a part of this order may lie hidden
 under one that falls faster, as where a seed does not meet a wall's condition. At located edges the
 error of the fits, of order 4, hides such parts better, but it varies with how cells are cut."""
+SCAR = 2
+"""The radius that is left out, in spreads at the first check: the cells of a wide reading."""
 _SHARP = 0.75
 """A corner with a lower exponent leaves a trace of about first order at its nearest node."""
 
@@ -68,7 +72,7 @@ def differences(survey: Survey, one: Run, other: Run, indices: Integers) -> Real
     if not len(indices):
         return largest
     coarse, fine = sorted((one, other), key=lambda run: run.grid.cells)
-    readers = _readers(survey, coarse, fine)
+    readers, scars = _readers(survey, coarse, fine), _scars(survey, coarse.grid)
     probes = [probe_reader(problem, run) for run in (coarse, fine) if problem.probes]
     for batch in fine.samples.batches(indices):
         rough, close = coarse.samples.read(batch), fine.samples.read(batch)
@@ -76,8 +80,17 @@ def differences(survey: Survey, one: Run, other: Run, indices: Integers) -> Real
             gaps = abs(probes[0](rough) - probes[1](close))
             largest = np.fmax(largest, np.fmax.reduce(gaps, axis=(0, 2)))
         gaps = reduce(np.fmin, (abs(rough - reader(close)) for reader in readers))
+        for field in survey.scarred:
+            gaps[:, field, scars] = 0
         largest = np.fmax(largest, np.fmax.reduce(gaps, axis=(0, 2, 3)))
     return largest
+
+
+def _scars(survey: Survey, grid: Grid) -> Flags:
+    """Around each release at a point. No grid resolves a cusp there, and a warning says so."""
+    points = (one for one in survey.problem.releases if survey.scarred and not one.spread)
+    near = (squared_distances(one, grid) < (SCAR * survey.spread_of(one)) ** 2 for one in points)
+    return reduce(np.logical_or, near, np.zeros(grid.shape, bool))
 
 
 def _readers(survey: Survey, coarse: Run, fine: Run) -> list[Callable[[Reals], Reals]]:

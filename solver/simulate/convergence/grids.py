@@ -44,7 +44,7 @@ _CROSSING_ERROR = {1: 0.6, 2: 0.025}
 measured on SIR fronts, and only sets where refinement starts. A line can afford to start finer."""
 _STEP_ERROR = 0.01
 """A step in the initial state errs by this, times (cell/spread at the first check)^4."""
-_RELEASE_ERROR = 0.01
+_RELEASE_ERROR = 0.1
 """A Gaussian is read between cells with this error, times (cell/standard deviation)^8."""
 _ACROSS = {1: 6, 2: 3}
 """Cells across the narrowest region between jumps: enough for fits of a fair degree."""
@@ -185,14 +185,8 @@ class GridSequence:
 
     def _by_releases(self, axis: int) -> float:
         """Cells that resolve each at the first check."""
-        problem, time = self.problem, Schedule.of(self.problem).first_check
-        spreads = [
-            math.sqrt(
-                one.spread**2
-                + 2 * self.survey.transport[one.variable][axis].most_diffusivity * time
-            )
-            for one in problem.releases
-        ]
+        problem = self.problem
+        spreads = [self.survey.spread_of(release, axis) for release in problem.releases]
         share: float = (problem.tolerance / _RELEASE_ERROR) ** (1 / 8)
         return problem.lengths[axis] / (share * min(filter(None, spreads), default=math.inf))
 

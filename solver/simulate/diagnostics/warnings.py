@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.simulate.convergence.error import SCAR
 from solver.simulate.convergence.solution import Solution
 from solver.simulate.diagnostics.front import Fronts
 from solver.simulate.diagnostics.seeds import misplaced_seed
@@ -26,6 +27,7 @@ def warnings_for(solution: Solution, fronts: Fronts) -> list[str]:
     return [
         *_about_accuracy(solution),
         *_about_events(solution),
+        *_about_releases(solution),
         *_about_walls(solution),
         *_about_mixed_derivatives(solution),
         *_about_fronts(fronts, _expects_front(solution, fronts), solution.problem.t_start),
@@ -66,6 +68,17 @@ def _about_events(solution: Solution) -> Iterator[str]:
             if event.condition:
                 cause = "its condition never went from false to true"
             yield f"events.{event.index} never fired: {cause}."
+
+
+def _about_releases(solution: Solution) -> Iterator[str]:
+    survey, problem = solution.survey, solution.problem
+    if survey.scarred:
+        reach = SCAR * max(survey.spread_of(one) for one in problem.releases if not one.spread)
+        yield (
+            "A release at a point can leave a cusp in what does not diffuse, so the error estimate "
+            f"leaves out the fields of {', '.join(problem.fields[n] for n in survey.scarred)} "
+            f"within {reach:.2g} of it. Give it a spread to have them checked too."
+        )
 
 
 def _about_walls(solution: Solution) -> Iterator[str]:

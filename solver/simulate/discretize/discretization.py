@@ -195,7 +195,7 @@ class Discretization:
         """What is added to that at the start."""
         problem, found = self._problem, np.zeros(self.grid.shape)
         for release in (one for one in problem.releases if one.variable == index):
-            found += released(problem, release, self.grid, self.weights(), self.cut)
+            found += released(problem, release, self.grid, self.weights())
         return found
 
     def history(self, index: int, t: float) -> Reals | None:

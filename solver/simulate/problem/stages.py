@@ -1,4 +1,4 @@
-"""Stages of fixed length in a run: nobody entered before it, and the first cohort leaves at once."""
+"""Stages of fixed length in a run: none entered before it, and the first cohort leaves as one."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,5 +1,6 @@
 """How a problem's variables move and grow, and what that means for a grid and its walls."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -12,8 +13,9 @@ from solver.model.operators import is_contact
 from solver.simulate.grid import Axis, End, Grid
 from solver.simulate.problem.edges import Edges, find_edges
 from solver.simulate.problem.formulas import depends_on, is_jump, is_rough, parts_of
-from solver.simulate.problem.problem import Condition, Problem
+from solver.simulate.problem.problem import Condition, Problem, Release
 from solver.simulate.problem.reuse import reused
+from solver.simulate.problem.schedule import Schedule
 from solver.simulate.survey.posedness import only_diffuses_and_drifts, require_well_posed
 from solver.simulate.survey.symbol import (
     Symbol,
@@ -170,6 +172,24 @@ class Survey:
         starts = (is_rough(self.problem, one, located) for one in self.problem.initial)
         reflected = self.problem.barriers and any(map(is_contact, parts_of(self.problem.equations)))
         return self.is_kinked or any(starts) or bool(reflected)
+
+    def spread_of(self, release: Release, axis: int = 0) -> float:
+        """Its standard deviation at the first check."""
+        diffusivity = self.transport[release.variable][axis].most_diffusivity
+        return math.sqrt(
+            release.spread**2 + 2 * diffusivity * Schedule.of(self.problem).first_check
+        )
+
+    @property
+    def scarred(self) -> list[int]:
+        """The fields that do not diffuse, and so may keep a cusp where a point was released."""
+        problem, count = self.problem, len(self.transport)
+        still = [n for n, along in enumerate(self.transport) if not along[0].spreads]
+        return (
+            [*still, *range(count, len(problem.fields))]
+            if still and problem.has_point_release
+            else []
+        )
 
     def transport_radius(self, spacings: Sequence[float]) -> float:
         """The spectral radius of diffusion and drift, on cells of this size."""
