@@ -51,6 +51,19 @@ Values = Annotated[
 ]
 
 
+class Find(Request):
+    """Where a column of the results takes a value, between the points of the grid."""
+
+    column: str = Field(max_length=300)
+    """A dotted path into the task's result, such as `r0`, or `totals.S.-1` for the final S."""
+    equals: Number
+    along: str | None = None
+    """The name in `vary` that is refined, for each value of the others. The last, unless given."""
+    tolerance: Number | None = Field(None, ge=1e-14, le=0.1)
+    """On the value that is found, relative to itself: 1e-9 for an analysis and 1e-6 for a job,
+    unless given. The task's own error comes on top."""
+
+
 class SweepRequest(Request):
     """One request, repeated at every point of a grid of one to three parameters."""
 
@@ -73,6 +86,7 @@ class SweepRequest(Request):
     vary: dict[str, Values] = Field(min_length=1, max_length=3)
     """Values for each parameter; the last one changes fastest. A name such as `request.speed`
     varies that field of the request instead."""
+    find: Find | None = None
 
 
 class SweepPoint(Result):
@@ -83,6 +97,31 @@ class SweepPoint(Result):
     result: dict[str, Any] | None
     """The task's result, without coordinates and fields."""
     error: Failure | None
+
+
+class Found(Result):
+    """A place where the column equals the value asked for."""
+
+    parameters: dict[str, float]
+    """The varied values."""
+    value: float
+    """Of the column there."""
+    bracket: list[float]
+    """The crossing lies between these two values of `along`."""
+    result: dict[str, Any] | None
+    """The task's result there; null if the sweep's result had no room for it."""
+
+
+class Unresolved(Result):
+    """A place where the column passes the value asked for, and was not seen to take it."""
+
+    parameters: dict[str, float]
+    """The varied values, in the middle of `bracket`."""
+    cause: Literal["jump", "pole", "gap", "limit"]
+    """`gap` is a stretch of points that fail or have no value; `limit` stopped the search."""
+    bracket: list[float]
+    values: list[float]
+    """Of the column at the ends of `bracket`."""
 
 
 class SweepSummary(Result):
@@ -103,6 +142,11 @@ class SweepDocument(Result):
     parameters: dict[str, Any]
     """The values that did not vary."""
     version: str
+    find: Find | None = None
+    found: list[Found] = Field(default_factory=list)
+    """In the grid's order of the other parameters, and then by rising `along`."""
+    unresolved: list[Unresolved] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
 
 
 class SweepResult(SweepDocument):

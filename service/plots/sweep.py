@@ -1,6 +1,6 @@
 """One column of a sweep: curves, maps or a surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from service.plots.run import thinned
 from solver.errors import InputError, suggest
 from solver.heartbeat import heartbeat
 from workers.store.reading import ResultFile
+from workers.sweeps.table import number_at
 
 _MAX_PANELS = 6
 """Two rows of three."""
@@ -29,6 +30,10 @@ class _Table:
     grids: list[Any]
     values: Any
     logarithmic: bool
+    found: Any
+    """A row for each place that `find` gave: its value of each of `names`, and of the column."""
+    along: int | None
+    """The axis that `find` refined, if it is one of the first two."""
 
 
 def draw_sweep(result: ResultFile, options: PlotOptions) -> Figure:
@@ -49,16 +54,18 @@ def draw_sweep(result: ResultFile, options: PlotOptions) -> Figure:
     if not np.isfinite(table.values).any():
         notice(figure, f"No point of this sweep has a value for {table.column} that can be drawn.")
         return figure
-    for axes, (title, values) in zip(
+    for axes, (title, values, layer) in zip(
         map_axes(figure, len(layers), view == "surface"), layers, strict=True
     ):
         heartbeat()
-        {"curve": _curves, "map": _map, "surface": _surface}[view](axes, table, values)
+        {"curve": _curves, "map": _map, "surface": _surface}[view](axes, layer, values)
         axes.set_title(plain(title))
     return figure
 
 
 def _column(result: ResultFile, asked: str | None) -> str:
+    if asked is None and (find := result.document.get("find")) and find["column"] in result.maps:
+        return str(find["column"])
     if asked is None:
         usual = TASKS[result.document["task"]].sweep_columns
         columns = (name for start in usual for name in result.maps if name.startswith(start))
@@ -84,14 +91,28 @@ def _table(result: ResultFile, column: str, logarithmic: bool) -> _Table:
     if logarithmic:
         values = np.where(values > 0, values, np.nan)
     names, grids = [stored.dimensions[a] for a in kept], [axes[a][0] for a in kept]
-    return _Table(column, names, grids, values, logarithmic)
+    found = [
+        [*(one["parameters"][name] for name in names), number_at(one["result"], column)]
+        if column != result.document["find"]["column"]
+        else [*(one["parameters"][name] for name in names), one["value"]]
+        for one in result.document.get("found", [])
+    ]
+    refined = (result.document.get("find") or {}).get("along")
+    along = names.index(refined) if refined in names[:2] else None
+    places = np.array(found, float).reshape(-1, len(names) + 1)
+    return _Table(column, names, grids, values, logarithmic, places, along)
 
 
-def _layers(table: _Table) -> list[tuple[str, Any]]:
+def _layers(table: _Table) -> list[tuple[str, Any, _Table]]:
+    """The title and values of each panel, and the table with only that panel's places."""
     if len(table.names) < 3:
-        return [("", table.values)]
+        return [("", table.values, table)]
     return [
-        (f"{table.names[2]} = {table.grids[2][index]:g}", table.values[..., index])
+        (
+            f"{table.names[2]} = {table.grids[2][index]:g}",
+            table.values[..., index],
+            replace(table, found=table.found[table.found[:, 2] == table.grids[2][index]]),
+        )
         for index in _spread(len(table.grids[2]), _MAX_PANELS)
     ]
 
@@ -109,7 +130,7 @@ def _scale(grid: Any) -> str:
 
 
 def _curves(axes: Any, table: _Table, values: Any) -> None:
-    along = int(np.argmax(values.shape))
+    along = int(np.argmax(values.shape)) if table.along is None else table.along
     grid, lines = table.grids[along], np.moveaxis(values, along, 0).reshape(values.shape[along], -1)
     for index in _spread(lines.shape[1], len(COLOURS)):
         # A legend leaves out a label that starts with an underscore, as a name may.
@@ -119,10 +140,20 @@ def _curves(axes: Any, table: _Table, values: Any) -> None:
             else ""
         )
         axes.plot(grid, lines[:, index], ".-" if len(grid) < 70 else "-", label=plain(text))
-    if values.ndim > 1:
+    found = table.found
+    if values.ndim > 1:  # Only those on the curves that are drawn.
+        drawn = table.grids[1 - along][_spread(lines.shape[1], len(COLOURS))]
+        found = found[np.isin(found[:, 1 - along], drawn)]
+    _mark(axes, found[:, along], found[:, -1])
+    if values.ndim > 1 or len(found):
         axes.legend()
     axes.set(xscale=_scale(grid), yscale="log" if table.logarithmic else "linear")
     label(axes, table.names[along], table.column)
+
+
+def _mark(axes: Any, *places: Any) -> None:
+    if len(places[0]):
+        axes.plot(*places, "o", color="white", markeredgecolor="black", label="found", zorder=5)
 
 
 def _edges(grid: Any) -> Any:
@@ -142,6 +173,7 @@ def _map(axes: Any, table: _Table, values: Any) -> None:
         _edges(x), _edges(y), values.T, cmap=COLOUR_MAP, norm=norm, rasterized=True
     )
     axes.figure.colorbar(mesh, ax=axes, label=plain(table.column))
+    _mark(axes, *table.found.T[:2])
     axes.set(xscale=_scale(x), yscale=_scale(y))
     label(axes, *table.names[:2])
 
@@ -154,12 +186,15 @@ def _surface(axes: Any, table: _Table, values: Any) -> None:
     ]
     logarithms = [*(_scale(grid) == "log" for grid in table.grids[:2]), table.logarithmic]
     names = [*table.names[:2], table.column]
+    found = table.found.T[[0, 1, -1]]
     for index in np.flatnonzero(logarithms):
+        found[index] = np.log10(np.where(found[index] > 0, found[index], np.nan))
         columns[index], names[index] = np.log10(columns[index]), f"log10 {names[index]}"
     if np.isfinite(columns[2]).any():
         axes.plot_surface(
             *columns, cmap=COLOUR_MAP, rstride=1, cstride=1, linewidth=0, antialiased=False
         )
+    _mark(axes, *found)
     axes.view_init(elev=25, azim=-125)
     axes.set_box_aspect(None, zoom=0.92)
     label(axes, *names[:2])

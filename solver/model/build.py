@@ -10,6 +10,7 @@ from solver.limits import SolverLimits
 from solver.model.expression import ZERO, Expr, parameter, variable, walk
 from solver.model.flows import infections, outflows, read_flows, with_flows
 from solver.model.formulas import read_formulas
+from solver.model.kernels import read_kernels
 from solver.model.model import Model
 from solver.model.operators import is_constant, operators_in
 from solver.model.parser import check_length
@@ -66,11 +67,7 @@ def _build(recipe: _Recipe) -> Model:
             check_length(text, limits)
     _check_new_parameters(recipe)
     leaves = {name: parameter(name) for name in parameters}
-    kernels = {}
-    if source.kernels:
-        from solver.model.kernels import read_kernels
-
-        kernels = read_kernels(source.kernels, leaves, limits)
+    kernels = read_kernels(source.kernels, leaves, limits)
     scope = Scope(leaves | {name: variable(name) for name in source.variables}, limits, kernels)
     definitions = _read_definitions(source.definitions, scope)
     own = {
@@ -112,7 +109,6 @@ def _check_counts(source: ModelSource, parameters: int, limits: SolverLimits) ->
         ("parameters", parameters, "parameters"),
         ("definitions", len(source.definitions), "parameters"),
         ("flows", len(source.flows), "parameters"),
-        ("kernels", len(source.kernels), "operators"),
         ("hopf_quantities", len(source.hopf_quantities), "parameters"),
     ):
         if count > getattr(limits, limit):
@@ -147,7 +143,7 @@ def _check_new_parameters(recipe: _Recipe) -> None:
     wanted: set[str] = set()
     texts = source.texts() | {f"parameters.{name}": text for name, text in recipe.formulas}
     for where, text in texts.items():
-        step = {"z"} if where.startswith("model.kernels.") else set()
+        step = {"z", "zx", "zy"} if where.startswith("model.kernels.") else set()
         wanted |= names_in(text, where, recipe.limits) - step
     wanted -= {*source.variables, *source.definitions, *source.kernels}
     wanted -= {"x", "y", "t"} if source.name is None else set(BUILT_IN)

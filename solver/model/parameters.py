@@ -7,6 +7,7 @@ from functools import lru_cache
 from solver.arrays import Parameters
 from solver.errors import InputError
 from solver.model.expression import Expr, parameter, variable, walk
+from solver.model.kernels import check_kernels
 from solver.model.model import Model
 from solver.model.operators import extents_of, is_constant, is_operator, operator_of, operators_in
 from solver.model.operators.operator import Extent
@@ -29,8 +30,6 @@ def bind_parameters(model: Model, values: Parameters) -> dict[str, float]:
         if rule := extent.fault(found[expr]):
             raise _refusal(expr, bound, f"The {extent.meaning}, {to_text(expr)}, {rule}")
     if model.kernels:
-        from solver.model.kernels import check_kernels
-
         check_kernels((*model.equations, *model.definitions.values()), bound)
     return bound
 

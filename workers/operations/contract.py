@@ -109,6 +109,19 @@ class Analysis(Generic[RequestT]):
 
 
 @dataclass(frozen=True)
+class Together(Generic[RequestT]):
+    """A way to run many points of a sweep at once, where they differ only in parameters."""
+
+    most_points: Callable[[RequestT], int]
+    """For a request like this one; 1 if it must run alone. It may raise InputError. The API and
+    the workers divide a sweep by it, so it depends on nothing else."""
+    run: Callable[[RequestT, Mapping[str, Array], RunContext], Sequence[dict[str, Any] | None]]
+    """The document at each of these values, or None for a point that must run alone after all."""
+    seconds: float
+    """For one point, as a forecast."""
+
+
+@dataclass(frozen=True)
 class JobOperation(Generic[RequestT]):
     """Long work. `check` raises InputError for all that can be known without running."""
 
@@ -120,3 +133,4 @@ class JobOperation(Generic[RequestT]):
     """It imports what needs Numba inside itself, since the API loads this module too."""
     warm_up: Callable[[], None] | None = None
     """Compiles or loads what `run` needs, once in each pool child before its first job."""
+    together: Together[RequestT] | None = None

@@ -1,76 +1,55 @@
 """Running one batch of a sweep. Its output has one point on each line, as JSON."""
 
-import json
-from itertools import takewhile
 from pathlib import Path
 
-from pydantic import BaseModel
+import numpy as np
 
-from schemas.problem import Failure
-from solver.heartbeat import heartbeat, watched_by
+from solver.errors import EpiwaveError
+from solver.heartbeat import heartbeat
 from workers.attempt import Attempt
-from workers.failures import describe
-from workers.ledger.connection import LedgerDownError
 from workers.operations.contract import JobOperation
 from workers.sweeps.grid import Sweep, stored_plan
+from workers.sweeps.point import answer_aside, answer_at, aside, point_line, whole_lines
 
 
 def run_batch(attempt: Attempt) -> Path:
     sweep = stored_plan(attempt.claim.request, attempt.limits)
     indices = sweep.batch(attempt.claim.batch)
-    if isinstance(sweep.operation, JobOperation):
-        lines = [_point(sweep, indices[0], attempt)]
+    if isinstance(sweep.operation, JobOperation) and not sweep.shared:
+        values = sweep.values_at(indices[0])
+        lines = [point_line(values, answer_at(sweep, values, attempt))]
     else:
-        lines = _analyse(sweep, indices, attempt)
+        lines = _in_turn(sweep, indices, attempt)
     path = attempt.folder / "points.jsonl"
     path.write_bytes(b"".join(lines))
     return path
 
 
-def point_line(values: dict[str, float], answer: BaseModel) -> bytes:
-    text = answer.model_dump_json(by_alias=True)
-    result, error = ("null", text) if isinstance(answer, Failure) else (text, "null")
-    return f'{{"parameters":{json.dumps(values)},"result":{result},"error":{error}}}\n'.encode()
-
-
-def _analyse(sweep: Sweep, indices: range, attempt: Attempt) -> list[bytes]:
-    lines = [line for kept in attempt.workspace.iterdir() for line in _lines(kept)]
-    for index in indices[len(lines) :]:
-        # An analysis's own fraction done is not the batch's.
-        with watched_by(lambda _: attempt.watch(None)):
-            lines.append(_point(sweep, index, attempt))
+def _in_turn(sweep: Sweep, indices: range, attempt: Attempt) -> list[bytes]:
+    lines = [line for kept in attempt.workspace.iterdir() for line in whole_lines(kept)]
+    points = [sweep.values_at(index) for index in indices[len(lines) :]]
+    for values, line in zip(points, _together(sweep, points, attempt), strict=True):
+        lines.append(line or point_line(values, answer_aside(sweep, values, attempt)))
         heartbeat(len(lines) / len(indices))
-        if len(lines) < len(indices) and attempt.checkpoint_due():
+        if not line and len(lines) < len(indices) and attempt.checkpoint_due():
             name = f"first-{len(lines)}.jsonl"
             (attempt.workspace / name).write_bytes(b"".join(lines))
             attempt.checkpoint([name])
     return lines
 
 
-def _lines(path: Path) -> list[bytes]:
-    """Those before any damage. The rest are computed again."""
-    with path.open("rb") as file:
-        return list(takewhile(_is_whole, file))
-
-
-def _is_whole(line: bytes) -> bool:
+def _together(sweep: Sweep, points: list[dict[str, float]], attempt: Attempt) -> list[bytes]:
+    """The line of each point that can run with the others, and an empty one for the rest."""
+    if not (
+        isinstance(sweep.operation, JobOperation) and sweep.operation.together and sweep.shared
+    ):
+        return [b""] * len(points)
+    varied = {name: np.array([values[name] for values in points]) for name in sweep.axes}
     try:
-        return line.endswith(b"\n") and "parameters" in json.loads(line)
-    except (TypeError, ValueError):
-        return False
-
-
-def _point(sweep: Sweep, index: int, attempt: Attempt) -> bytes:
-    answer: BaseModel
-    try:
-        request = sweep.request_at(index)
-        if isinstance(sweep.operation, JobOperation):
-            sweep.operation.check(request, attempt)
-            answer = sweep.operation.run(request, attempt).document
-        else:
-            answer = sweep.operation.run(request, attempt.limits)
-    except (OSError, LedgerDownError):
-        raise
-    except Exception as error:
-        answer = describe(error)
-    return point_line(sweep.values_at(index), answer)
+        with aside(attempt) as context:
+            documents = sweep.operation.together.run(sweep.shared[0], varied, context)
+    except EpiwaveError:  # Each point then tells of it by itself.
+        return [b""] * len(points)
+    pairs = zip(points, documents, strict=True)
+    lines = (point_line(values, document) if document else b"" for values, document in pairs)
+    return [line * (len(line) * sweep.size <= attempt.limits.scratch_bytes) for line in lines]

@@ -14,6 +14,7 @@ from solver.errors import InputError, LimitError, SolverError
 from solver.heartbeat import watched_by
 from workers.context import OwnerContext
 from workers.operations.contract import JobOperation
+from workers.sweeps.find import forecast_points
 from workers.sweeps.grid import REQUEST_FIELD, Sweep, path_of
 from workers.sweeps.sizes import POINT_BYTES, forecast_bytes, measured_bytes
 from workers.validation import InvalidFieldsError
@@ -41,8 +42,13 @@ def check_sweep(sweep: Sweep, context: OwnerContext) -> Cost:
         each = output // sweep.size
         excess = f"{sweep.size:,} points of about {each:,} bytes each need {output:,} bytes"
         raise LimitError("output_bytes", allowed, excess, "vary")
+    seconds = fmean(cost.seconds for cost in costs)
+    together = (
+        sweep.shared and isinstance(sweep.operation, JobOperation) and sweep.operation.together
+    )
     return Cost(
-        seconds=sweep.size * fmean(cost.seconds for cost in costs),
+        seconds=(seconds + sweep.size * together.seconds if together else sweep.size * seconds)
+        + seconds * forecast_points(sweep),
         memory_bytes=max(cost.memory_bytes for cost in costs),
         output_bytes=output,
         cells=costs[0].cells,

@@ -15,9 +15,12 @@ from workers.attempt import Attempt
 from workers.failures import describe
 from workers.operations.contract import Array, Gridded
 from workers.store.writing import Contents
-from workers.sweeps.batch import point_line
+from workers.sweeps.find import Findings, find_crossings
 from workers.sweeps.grid import Sweep, stored_plan
-from workers.sweeps.table import Cell, cells
+from workers.sweeps.point import point_line
+from workers.sweeps.table import Cell, cells, number_at
+
+_NUMBERS = (int, float)
 
 
 class _Table:
@@ -25,30 +28,33 @@ class _Table:
         self._sweep = sweep
         self._failed = np.zeros(sweep.size)
         self._first: dict[str, Any] = {}
-        self._columns: dict[str, None] = {}
+        self._columns: dict[str, Cell] = {}
         self._numbers: dict[str, Array] = {}
 
     def bytes_with(self, row: dict[str, Cell]) -> int:
         """The size of the maps, once they have this row's columns too."""
-        new = sum(isinstance(v, int | float) for k, v in row.items() if k not in self._numbers)
+        new = sum(isinstance(row[name], _NUMBERS) for name in row.keys() - self._numbers.keys())
         return 8 * self._sweep.size * (len(self._numbers) + new + 1)
 
     def add(self, index: int, result: dict[str, Any] | None, row: dict[str, Cell]) -> None:
         self._failed[index] = result is None
         self._first = self._first or result or {}
+        self._columns.update(row)
         for name, value in row.items():
-            self._columns[name] = None
-            if isinstance(value, int | float):
-                if name not in self._numbers:
-                    self._numbers[name] = np.full(self._sweep.size, np.nan)
-                self._numbers[name][index] = value
+            if isinstance(value, _NUMBERS):
+                self.add_number(index, name, value)
+
+    def add_number(self, index: int, name: str, value: float) -> None:
+        if name not in self._numbers:
+            self._numbers[name] = np.full(self._sweep.size, np.nan)
+        self._numbers[name][index] = value
 
     def maps(self) -> dict[str, Gridded]:
         axes, shape = tuple(self._sweep.axes), self._sweep.shape
         columns = {**self._numbers, "failed": self._failed}
         return {name: Gridded(axes, values.reshape(shape)) for name, values in columns.items()}
 
-    def document(self) -> SweepDocument:
+    def document(self, findings: Findings) -> SweepDocument:
         sweep, failed = self._sweep, int(self._failed.sum())
         fixed = self._first.get("parameters", {})
         # An object that is null at some points has its columns from the others.
@@ -66,6 +72,8 @@ class _Table:
                 "model": self._first.get("model"),
                 "parameters": {k: v for k, v in fixed.items() if k not in sweep.axes},
                 "version": VERSION,
+                "find": sweep.find and dict(sweep.find),
+                **findings._asdict(),
             }
         )
 
@@ -88,12 +96,18 @@ def gather(attempt: Attempt) -> Contents:
                 line, result, row = point_line(sweep.values_at(index), no_room), None, {}
             joined.write(line)
             table.add(index, result, row)
+            if sweep.find and (value := number_at(result, sweep.find.column)) is not None:
+                table.add_number(index, sweep.find.column, value)
+    maps, findings = table.maps(), Findings([], [], [])
+    if sweep.find:
+        room = allowed - path.stat().st_size - table.bytes_with({})
+        findings = find_crossings(sweep, sweep.find, maps, attempt, room)
     return Contents(
         kind="sweep",
         request=attempt.claim.request,
-        document=table.document().model_dump_json(),
+        document=table.document(findings).model_dump_json(),
         coordinates={name: np.array(values) for name, values in sweep.axes.items()},
-        maps=table.maps(),
+        maps=maps,
         points=path,
     )
 

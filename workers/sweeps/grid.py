@@ -2,19 +2,22 @@
 
 import json
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from schemas.sweep import SweepRequest, ValueRange
-from solver.errors import InputError, LimitError
-from solver.model.names import canonical_keys
+from schemas.sweep import Find, SweepRequest, ValueRange
+from solver.errors import InputError, LimitError, suggest
+from solver.model.names import canonical_keys, canonical_name
 from workers.kinds import OPERATIONS
 from workers.operations.contract import Analysis, JobOperation
 from workers.settings import Limits
 from workers.sweeps.sizes import held_to_share
+from workers.sweeps.table import require_column
 from workers.validation import validate
 
 REQUEST_FIELD = "request."
@@ -30,6 +33,8 @@ class Sweep:
     operation: Analysis[Any] | JobOperation[Any]
     base: dict[str, Any]
     axes: dict[str, list[float]]
+    find: Find | None = None
+    """With its `along` filled in."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -39,11 +44,22 @@ class Sweep:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @cached_property
+    def shared(self) -> tuple[Any, int] | None:
+        """If points can run together: a request that stands for all, and how many go at once."""
+        together = self.operation.together if isinstance(self.operation, JobOperation) else None
+        if together and self.size > 1 and not any(n.startswith(REQUEST_FIELD) for n in self.axes):
+            for index in (self.size // 2, self.size - 1, 0):
+                with suppress(InputError):
+                    most = together.most_points(request := self.request_at(index))
+                    return (request, most) if most > 1 else None
+        return None
+
     @property
     def batch_size(self) -> int:
         """Long work goes a point at a time, so that each has its own checkpoints and attempts."""
         if isinstance(self.operation, JobOperation):
-            return 1
+            return self.shared[1] if self.shared else 1
         return min(LARGEST_BATCH, math.ceil(self.size / FEWEST_BATCHES))
 
     @property
@@ -62,8 +78,11 @@ class Sweep:
         return dict(zip(self.axes, reversed(values), strict=True))
 
     def request_at(self, index: int) -> Any:
+        return self.request_with(self.values_at(index))
+
+    def request_with(self, values: Mapping[str, float]) -> Any:
         document = self.base
-        for name, value in self.values_at(index).items():
+        for name, value in values.items():
             document = _replaced(document, path_of(name), value, name)
         return validate(self.operation.request, document)
 
@@ -95,7 +114,23 @@ def plan(request: SweepRequest, limits: Limits) -> Sweep:
     if isinstance(base.get("parameters"), dict):
         base["parameters"] = canonical_keys(base["parameters"], "request.parameters")
     operation = OPERATIONS[request.task]
-    return Sweep(request.task, operation, base, {k: _values(k, v) for k, v in vary.items()})
+    axes = {name: _values(name, values) for name, values in vary.items()}
+    find = request.find and _checked_find(request.find, operation, axes)
+    return Sweep(request.task, operation, base, axes, find)
+
+
+def _checked_find(
+    find: Find, operation: Analysis[Any] | JobOperation[Any], axes: dict[str, list[float]]
+) -> Find:
+    require_column(operation.result, find.column)
+    along = [name for name, values in axes.items() if len(set(values)) > 1][-1:] or [*axes][-1:]
+    name = along[0] if find.along is None else find.along
+    if (name := name if name in axes else canonical_name(name)) not in axes:
+        raise InputError(f"{name[:64]!r} is not varied.{suggest(name, axes)}", "find.along")
+    if len(set(axes[name])) < 2:
+        message = f"To find a crossing, {name} needs values on both sides of it."
+        raise InputError(message, f"vary.{name}")
+    return find.model_copy(update={"along": name})
 
 
 def _axis_names(request: SweepRequest) -> list[str]:

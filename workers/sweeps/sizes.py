@@ -36,14 +36,21 @@ def forecast_bytes(request: Any) -> int:
     """For a result that has not been computed, and whose cost gives no `document_bytes`."""
     if not hasattr(request, "model"):
         return POINT_BYTES
-    source = model_source(request.model)
-    repeated = (source.equations, source.definitions, source.disease_free or {}, source.parameters)
+    source = model_source(request.model, request.parameters, getattr(request, "initial", None))
+    repeated = (
+        source.equations,
+        source.definitions,
+        source.flows,
+        source.kernels,
+        source.disease_free or {},
+        source.parameters,
+    )
     size = POINT_BYTES + len(to_json([*map(dict, repeated), request.parameters]))
     size += _CURVES * NUMBER_BYTES * getattr(request, "points", 0)
     if isinstance(request, RootsRequest):
         size += _ENTRY_BYTES * (request.count or (MAX_COUNT if request.region else DEFAULT_COUNT))
     if isinstance(request, WavetrainRequest):
-        size += _BRANCH_POINTS * (_ENTRY_BYTES + NUMBER_BYTES * len(source.equations))
+        size += _BRANCH_POINTS * (_ENTRY_BYTES + NUMBER_BYTES * len(source.variables))
     return int(size)
 
 
