@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema
 
 from schemas.base import Request, Result
 from schemas.numbers import Number, read_real
+from schemas.units import Units
 
 
 def _number_as_text(value: object) -> object:
@@ -120,6 +121,8 @@ class ModelRequest(Request):
     """A catalogue name, or typed equations."""
     parameters: dict[str, Parameter] = Field(default_factory=dict)
     """Numbers or arithmetic that replace the model's defaults."""
+    units: Units | None = None
+    """Labels that the result repeats. No number is converted."""
 
 
 class ResolvedModel(Result):
@@ -146,3 +149,4 @@ class ModelResult(Result):
     """Every parameter's value, defaults included."""
     version: str
     """The version of epiwave that computed this."""
+    units: Units | None = None

@@ -9,6 +9,7 @@ from schemas.kinds import SweepTask
 from schemas.model import ResolvedModel
 from schemas.numbers import Count, Number
 from schemas.problem import Failure
+from schemas.units import Units
 
 
 class ValueRange(Request):
@@ -142,6 +143,7 @@ class SweepDocument(Result):
     parameters: dict[str, Any]
     """The values that did not vary."""
     version: str
+    units: Units | None = None
     find: Find | None = None
     found: list[Found] = Field(default_factory=list)
     """In the grid's order of the other parameters, and then by rising `along`."""

@@ -5,19 +5,31 @@ is `HOPF` in `workers/operations/analysis/hopf.py`. A missing one stops the impo
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 from pydantic import BaseModel
 
 from schemas.kinds import ANALYSIS_KINDS, JOB_KINDS, TASKS, Kind
+from schemas.model import ModelRequest
 from schemas.sweep import SweepRequest, SweepResult
-from workers.operations.contract import Analysis, JobOperation
+from workers.operations.contract import Analysis, JobOperation, Outcome
 
 
 def _operation(package: str, kind: Kind) -> Any:
     module = import_module(f"{package}.{kind.module or kind.identifier}")
-    return getattr(module, kind.identifier.upper())
+    operation = getattr(module, kind.identifier.upper())
+    if not issubclass(operation.request, ModelRequest):
+        return operation
+
+    def run(request: ModelRequest, context: Any) -> Any:
+        """Every result repeats the labels of its request's units."""
+        answer = operation.run(request, context)
+        (answer.document if isinstance(answer, Outcome) else answer).units = request.units
+        return answer
+
+    return replace(operation, run=run)
 
 
 ANALYSES: Mapping[str, Analysis[Any]] = {

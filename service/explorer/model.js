@@ -42,7 +42,7 @@ export function modelRequest() {
     const changed = [...values].filter(([name, value]) => value !== entry.parameters[name]);
     return { model: entry.name, ...(changed.length && { parameters: Object.fromEntries(changed) }) };
   }
-  const model = { equations: readEntries(byId("equations")) };
+  const model = equationsAndFlows(readEntries(byId("equations")));
   const infected = byId("infected").value.split(/[\s,]+/).filter(Boolean);
   const definitions = readEntries(byId("definitions"));
   const free = readEntries(byId("disease-free"));
@@ -53,6 +53,15 @@ export function modelRequest() {
   showParameters();
   model.parameters = Object.fromEntries(values);
   return { model };
+}
+
+// A line with an arrow is a flow: `S -> I = beta*S*I`, or `I -> R = after tau`.
+function equationsAndFlows(entries) {
+  const isFlow = ([key]) => /->|→/.test(key);
+  const flow = ([key, text]) => [key, /^after\s+[\w(.]/.test(text) ? { after: text.slice(6) } : text];
+  const lines = Object.entries(entries);
+  const equations = Object.fromEntries(lines.filter((line) => !isFlow(line)));
+  return { equations, ...(lines.some(isFlow) && { flows: Object.fromEntries(lines.filter(isFlow).map(flow)) }) };
 }
 
 // Rows are kept while their values agree, since one of them may be under the user's finger.

@@ -72,6 +72,7 @@ class _Table:
                 "model": self._first.get("model"),
                 "parameters": {k: v for k, v in fixed.items() if k not in sweep.axes},
                 "version": VERSION,
+                "units": self._first.get("units"),
                 "find": sweep.find and dict(sweep.find),
                 **findings._asdict(),
             }

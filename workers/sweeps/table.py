@@ -11,7 +11,7 @@ from solver.errors import InputError, suggest
 
 Cell = float | bool | str | None
 
-REPEATED = ("model", "parameters", "version")
+REPEATED = ("model", "parameters", "version", "units")
 """The same at every point, but for the varied values, which have columns of their own."""
 LIST_ENTRIES = 4
 """Of a list of objects, such as roots, this many have columns."""

@@ -39,8 +39,14 @@ def wave_speed(request: WaveSpeedRequest, limits: SolverLimits) -> WaveSpeedResu
         kind="linear",
         note=NOTE,
         curve=_curve(right, request.points) if request.points else None,
-        warnings=host_warnings(model, parameters, direction) + right.warnings,
+        warnings=host_warnings(model, parameters, direction) + _warnings(right, left),
     )
+
+
+def _warnings(right: SpreadingSpeed, left: SpreadingSpeed) -> list[str]:
+    own = [warning for warning in left.warnings if warning not in right.warnings]
+    own += [left.reason] if left.reason and left.reason != right.reason else []
+    return [*right.warnings, *(f"To the left: {warning}" for warning in own)]
 
 
 def _total_slopes(
