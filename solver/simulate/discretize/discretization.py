@@ -46,6 +46,8 @@ _STIFF = {1: 40, 2: 1500}
 this the Chebyshev stepper is worth a stiffer edge. On a plane it must beat the factored one."""
 LONG_LINE = 2000
 """Cells. On fewer, looking for idle ones would save little."""
+_MODES_LEEWAY = 100
+"""The fast modes of a delay err most, but have small weights and soon forget their errors."""
 _EDGE_REACH = 8
 """How much further than the stencils the terms at an edge read."""
 
@@ -82,6 +84,9 @@ class Discretization:
         self.follows_edge = [(name in followed) * (1 + (name in dying)) for name in plan.names]
         """For each of the plan's names: 0, or 1 if its small values matter, or 2 if they do but it
         can run out in a finite time, which no step would reach while its size set the scale."""
+        self.leeway = [1.0] * len(problem.variables)
+        """For the same: how many times the step tolerance it may err by."""
+        self.leeway += [_MODES_LEEWAY if extra.law else 1.0 for extra in plan.auxiliaries]
         self.time_scales = scales = time_scales(survey, plan, grid, settings.growth_rate)
         step = settings.step_tolerance**0.25 / max(scales.growth_rate, 10 / problem.t_end)
         edges = edge_operators(

@@ -26,7 +26,7 @@ def modes_of(survey: Survey) -> dict[Expr, Modes]:
     """By law. They err no more than a step does, so comparing runs need not show that error."""
     if not (laws := _inexact(survey.problem)):
         return {}
-    accuracy = 10.0 ** math.floor(math.log10(survey.step_tolerance / 2))
+    accuracy = 2.0 ** math.floor(math.log2(survey.step_tolerance / 2))  # So that runs share a fit.
     return {law: fitted_modes(distribution_of(law), laws[law], accuracy) for law in laws}
 
 

@@ -24,8 +24,6 @@ _FINEST = 1e-11
 _MOST_STATES = 60
 _RELOCATIONS = 8
 """The poles have by then stopped moving, or nearly."""
-_SMOOTHING = 0.1
-"""Of the mean. An equation integrates what a delay gives it, so faster swings count for less."""
 _WORTH_A_LAG = 0.5
 """Of the mean. If nothing comes back sooner than this, a fixed lag first saves many states."""
 
@@ -88,7 +86,7 @@ def _fitted(unit: Distribution, accuracy: float) -> Modes:
     latest = float(unit.quantile(1 - max(accuracy / 30, 1e-14)))
     rates = np.asarray(1j * np.geomspace(0.01 / latest, 100 / accuracy, 700), complex)
     wanted = unit.factor(rates) * np.exp(rates * lag)
-    counts = 1 / (1 + _SMOOTHING * abs(rates))
+    counts = 1 / (1 + abs(rates))  # An equation integrates what a delay gives it.
     highest = abs(rates[abs(wanted) * counts > accuracy]).max(initial=1.0)
     for states in range(2, _MOST_STATES + 1, 2):
         heartbeat()

@@ -81,6 +81,7 @@ class Integrator:
         arena.constants[...] = system.constants()
         self._events = EventHandler(system, arena, self._pipelines)
         self._events.reset()
+        arena.hold("leeway", system.leeway)
         arena.hold("follows_edge", system.follows_edge, np.int64)
         arena.set(
             t_end=system.time_scales.t_end,

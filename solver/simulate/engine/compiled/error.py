@@ -54,6 +54,7 @@ def error_size(run: RunState) -> float:
             size /= max(reals(run.scales)[slot], _new_scale(run, slot), _TINY)
             if integers(run.follows_edge)[slot]:
                 size = min(size / EDGE, _largest(run, slot, 0))
+        size /= reals(run.leeway)[slot]
         if size > worst:
             worst, run.worst = size, slot
     ratio: float = worst / run.tolerance

@@ -105,7 +105,7 @@ SETUP = _record(
     # Where things are.
     "components variables fields extras constants inside lines spare_array terms line_buffer "
     "line_room counter arrivals measures combine measure correlate sparse_rows rates outputs "
-    "stored stored_count past past_times capacity follows_edge scales floors "
+    "stored stored_count past past_times capacity follows_edge leeway scales floors "
     "breakpoints sample_times sample_count sample_buffer sample_room arrival tracked "
     "extremes glimpses matrices idle_reach row_sums conditions condition_count holds "
     # The method.
