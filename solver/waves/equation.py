@@ -18,7 +18,15 @@ from solver.model.cancellation import without_cancellation
 from solver.model.expression import TWO, ZERO, Expr, node, number, rewrite, variable, walk
 from solver.model.functions import FUNCTIONS
 from solver.model.model import Model
-from solver.model.operators import extents_of, is_constant, is_operator, operator_of, operators_in
+from solver.model.operators import (
+    extents_of,
+    is_constant,
+    is_contact,
+    is_operator,
+    kernel_of,
+    operator_of,
+    operators_in,
+)
 from solver.model.operators.derivatives import Diffusion, Laplacian
 from solver.model.program import Program
 from solver.waves.cusps import Cusp, root_power
@@ -233,6 +241,8 @@ def wave_equation(
             return number(parameters[expr.name])
         if direction == "left" and _is_odd(expr):
             return -expr
+        if direction == "left" and is_contact(expr):
+            expr = kernel_of(expr).mirrored(expr)
         if cusps and expr.args and expr.operand in cusps and (power := root_power(expr)):
             return cusps[expr.operand].softened(expr.operand, power)
         return _simplified(expr)
@@ -247,7 +257,8 @@ def has_drift(model: Model, parameters: Parameters) -> bool:
     def simplify(expr: Expr) -> Expr:
         return number(parameters[expr.name]) if expr.kind == "parameter" else _simplified(expr)
 
-    return any(map(_is_odd, operators_in(rewrite(model.equations, simplify))))
+    uses = operators_in(rewrite(model.equations, simplify))
+    return any(_is_odd(use) or _is_lopsided(use) for use in uses)
 
 
 def _orders_on_line(expr: Expr) -> list[int]:
@@ -258,6 +269,11 @@ def _orders_on_line(expr: Expr) -> list[int]:
 def _is_odd(expr: Expr) -> bool:
     """Whether it is an operator that changes sign in a mirror."""
     return is_operator(expr) and any(order % 2 for order in _orders_on_line(expr))
+
+
+def _is_lopsided(use: Expr) -> bool:
+    """For a use whose extents are numbers."""
+    return is_contact(use) and not kernel_of(use).at([e.value for e in extents_of(use)]).is_even
 
 
 def _in_flux_form(expr: Expr) -> Expr:
@@ -283,7 +299,7 @@ def _simplified(expr: Expr) -> Expr:
         return number(Program([expr], [])([])[0])
     if is_operator(expr) and not _orders_on_line(expr):
         return ZERO
-    if extents_of(expr)[:1] == (ZERO,):
+    if extents_of(expr)[:1] == (ZERO,) and operator_of(expr).extents[0].sign != "any":
         return operator_of(expr).without_extent(expr)
     if kind == "*":
         return args[0] * args[1]

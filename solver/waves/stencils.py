@@ -22,6 +22,8 @@ from solver.model.operators.contact import ContactKernel
 from solver.model.operators.delays import Distribution
 from solver.model.operators.derivatives import Derivative
 from solver.model.operators.operator import MissingCaseError
+from solver.model.operators.own.kernel import OwnKernel
+from solver.model.operators.own.table import tapered
 from solver.waves.interpolation import lagrange
 
 HALF_WIDTH = 5
@@ -49,6 +51,8 @@ _PANELS = 24
 _GAUSS = np.polynomial.legendre.leggauss(7)
 # Cells in one stencil. Its quadrature then has 14 million weights, or 110 MB.
 _WIDEST = 200_000
+# A tail that goes further round a loop is faded out over so many laps, and the rest spread evenly.
+_LAPS = 24
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,8 @@ class Frame:
     period: int | None = None
     """Nodes on the loop, if it is one."""
     bloch: float = 0.0
+    reach: float = math.inf
+    """On a line: so many cells away every node sees the end values, so a tail may be lumped."""
 
     def transport(self) -> Stencil:
         """c * d/dxi."""
@@ -106,22 +112,34 @@ class Frame:
         if isinstance(operator, Derivative) and order in _DERIVATIVES and len(use.args) == 1:
             weights = _DERIVATIVES[order] * operator.factor(1.0) / self.step**order
             return self._adapt(Stencil(-HALF_WIDTH, weights))
+        if isinstance(operator, OwnKernel):
+            return self._own(operator)
         if isinstance(operator, ContactKernel):
             distances, masses = _kernel_masses(operator, self.step)
             return self._adapt(_gather(*_nodes_at(distances / self.step), masses))
         if not isinstance(operator, Distribution):
             raise MissingCaseError(use.kind, "in the moving frame")
-        _, masses, nodes, weights = _past(operator, self.speed / self.step)
+        _, masses, nodes, weights = _past(operator, self.speed / self.step, self.period, self.reach)
         return self._adapt(_gather(nodes, weights, masses))
 
     def fading(self, use: Expr, period: int) -> FadingStencil:
         """For a memory whose extents are numbers, on a loop of `period` nodes."""
         operator = operator_of(use).at([extent.value for extent in extents_of(use)])
-        lags, masses, nodes, weights = _past(operator, self.speed / self.step)
+        lags, masses, nodes, weights = _past(operator, self.speed / self.step, period, math.inf)
         shares = weights * masses[:, None] * np.exp(1j * self.bloch * self.step * nodes)
         offsets, rows = np.unique(nodes.ravel() % period, return_inverse=True)
         columns = np.arange(len(lags)).repeat(nodes.shape[1])
         return FadingStencil(offsets, lags, csr_array((shares.ravel(), (rows, columns))))
+
+    def _own(self, kernel: OwnKernel) -> Stencil:
+        near, lacks_tail = _own_stencil(kernel, self.step, self.period, self.reach)
+        stencil = self._adapt(near)
+        if not lacks_tail:
+            return stencil
+        # Only the mean of v feels the far tail, by what the exact transform lacks.
+        whole = kernel.factor(-1j * self.bloch) if self.bloch else 1.0
+        rest = (whole - stencil.weights.sum()) / len(stencil.weights)
+        return Stencil(stencil.first, stencil.weights + (rest if self.bloch else max(rest, 0.0)))
 
     def _adapt(self, stencil: Stencil) -> Stencil:
         weights = stencil.weights
@@ -135,27 +153,64 @@ class Frame:
 
 
 @lru_cache(maxsize=8)
-def _past(memory: Distribution, cells_per_time: float) -> tuple[Reals, Reals, Indices, Reals]:
-    lags, masses = memory.masses(partial(_quadrature, cells_per_unit=abs(cells_per_time)))
+def _past(
+    memory: Distribution, cells_per_time: float, period: int | None, reach: float
+) -> tuple[Reals, Reals, Indices, Reals]:
+    pace = abs(cells_per_time)
+    quadrature = partial(_quadrature, cells_per_unit=pace)
+    longest = (reach if period is None else _LAPS * period) / pace if pace else math.inf
+    if memory.is_exact or memory.breaks()[-1] <= longest:
+        lags, masses = memory.masses(quadrature)
+    else:
+        lags, masses = memory.masses_until(quadrature, longest)
+        if period is not None:
+            masses = masses * tapered(lags / longest)
+            lap, shares = quadrature(longest * (1 - 1 / _LAPS), longest)
+            rest = max(1 - masses.sum(), memory.survival(longest))
+            lags, masses = np.r_[lags, lap], np.r_[masses, rest * shares / shares.sum()]
     return lags, masses, *_nodes_at(-cells_per_time * lags)
 
 
 def _kernel_masses(kernel: ContactKernel, step: float) -> tuple[Reals, Reals]:
-    distances, weights = _quadrature(0.0, kernel.reach(_KERNEL_FOLDS), 1 / step)
+    distances, weights = _quadrature(0.0, kernel.reach(_KERNEL_FOLDS), cells_per_unit=1 / step)
     masses = weights * kernel.density(distances)
     return np.r_[-distances, distances], np.r_[masses, masses] / (2 * masses.sum())
 
 
-def _quadrature(start: float, stop: float, cells_per_unit: float) -> tuple[Reals, Reals]:
-    """Gauss nodes on panels that break at every cell edge, where the interpolant changes."""
-    if not stop * cells_per_unit < _WIDEST:
+@lru_cache(maxsize=8)
+def _own_stencil(
+    kernel: OwnKernel, step: float, period: int | None, reach: float
+) -> tuple[Stencil, bool]:
+    """And whether it lacks a far tail, which on a loop is to be spread evenly."""
+    table, furthest = kernel.table, step * (reach if period is None else _LAPS * period)
+    if period is not None:
+        furthest = max(furthest, 3 * table.features)
+    span = table.span(_KERNEL_FOLDS)
+    low, high = np.clip(span, -furthest, furthest)
+    steps, weights = _quadrature(*table.breaks(low, high), cells_per_unit=1 / step)
+    masses, is_cut = weights * table.density(steps), (low, high) != span
+    if period is not None and is_cut:
+        masses = masses * tapered(np.abs(steps) / furthest)
+        return _gather(*_nodes_at(steps / step), masses), True
+    steps, masses = (
+        np.r_[low, steps, high],
+        np.r_[table.mass_before(low), masses, table.mass_after(high)],
+    )
+    return _gather(*_nodes_at(steps / step), masses / masses.sum()), False
+
+
+def _quadrature(*breaks: float, cells_per_unit: float) -> tuple[Reals, Reals]:
+    """Gauss nodes on panels that also break at every cell edge, where the interpolant changes."""
+    start, stop = breaks[0], breaks[-1]
+    if not max(-start, stop) * cells_per_unit < _WIDEST:
         raise SolverError(
             f"A delay or kernel spans more than {_WIDEST:,} cells of the grid that this wave needs."
         )
     edges = np.arange(math.floor(start * cells_per_unit) + 1, stop * cells_per_unit)
-    breaks = np.sort(np.r_[np.linspace(start, stop, _PANELS + 1), edges / (cells_per_unit or 1)])
-    halves = np.diff(breaks)[:, None] / 2
-    return (breaks[:-1, None] + halves * (1 + _GAUSS[0])).ravel(), (halves * _GAUSS[1]).ravel()
+    even = np.linspace(start, stop, _PANELS + 1)
+    ends = np.sort(np.r_[even, breaks[1:-1], edges / (cells_per_unit or 1)])
+    halves = np.diff(ends)[:, None] / 2
+    return (ends[:-1, None] + halves * (1 + _GAUSS[0])).ravel(), (halves * _GAUSS[1]).ravel()
 
 
 def _nodes_at(positions: Reals) -> tuple[Indices, Reals]:

@@ -108,7 +108,10 @@ class Dispersion:
             return
         allowed = peak.rate.real + 1e6 * self.noise + _PEAK_SLACK * abs(peak.rate)
         if math.isfinite(peak.wavenumber):
-            if not any(is_root(block, peak.rate, 1j * peak.wavenumber) for block in self.blocks):
+            if not any(
+                peak.rate == block.cut or is_root(block, peak.rate, 1j * peak.wavenumber)
+                for block in self.blocks
+            ):
                 raise UnconfirmedError("The peak", "it does not solve the linearised equations")
             if self.resolved:
                 counted = temporal_roots(self.blocks, peak.wavenumber, 1).values
@@ -212,7 +215,7 @@ def _bands(block: Characteristic, curve: GrowthCurve, span: Span | None) -> list
 
 
 def has_direction(model: Model) -> bool:
-    """Laplacians and kernels are the same in every direction; only dx and dy are not."""
+    """Only dx, dy and kernels in zx and zy differ from one direction to another."""
     return not all(operator_of(use).is_isotropic for use in operators_in(model.equations))
 
 

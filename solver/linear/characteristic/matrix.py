@@ -110,8 +110,24 @@ class Characteristic:
         return dict(sorted(pairs, key=lambda pair: pair[1]))
 
     @cached_property
+    def singularities(self) -> dict[float, float]:
+        """Those, and the branch points at which one is."""
+        pairs = [pair for m in self.memories for f in m for pair in f.singularities.items()]
+        return dict(sorted(pairs, key=lambda pair: pair[1]))
+
+    @cached_property
+    def cut(self) -> float:
+        """Left of this rate the matrix jumps across the real axis."""
+        return max((f.cut for memory in self.memories for f in memory), default=-math.inf)
+
+    @cached_property
+    def tail_rate(self) -> float:
+        """The delays' own tails fade as exp(tail_rate*t), whatever the roots."""
+        return max((f.tail_rate for memory in self.memories for f in memory), default=-math.inf)
+
+    @cached_property
     def strip(self) -> float:
-        """The matrix exists only where |Re exponent| is below this."""
+        """The matrix exists only for decay rates, -Re exponent, below this."""
         return min((f.strip for term in self.terms for f in term.kernels), default=np.inf)
 
     @property
@@ -121,7 +137,7 @@ class Characteristic:
     @property
     def drifts(self) -> bool:
         """Whether a wave and its mirror image differ."""
-        return any(term.order % 2 for term in self.terms)
+        return any(t.order % 2 or not all(f.is_even for f in t.kernels) for t in self.terms)
 
     def matrix(self, rate: Any, exponent: Any) -> Any:
         total = _stacked(rate + 0 * exponent) * np.eye(self.size)

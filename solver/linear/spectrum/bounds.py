@@ -40,13 +40,13 @@ def root_height(block: Characteristic, exponents: Any, edge: float = 0.0) -> Rea
     return np.minimum(height, _height(rotated, block.memories[1:], edge))
 
 
-def root_reach(block: Characteristic, exponent: complex) -> float:
-    """A bound on |rate| of the roots with Re rate >= 0.
+def root_reach(block: Characteristic, exponent: complex, edge: float = 0.0) -> float:
+    """A bound on |rate| of the roots with Re rate >= edge.
 
     An eigenvalue is at most the greatest row sum of the moduli.
     """
     pairs = zip(block.memories, np.abs(block.by_memory(exponent)), strict=True)
-    return float(np.max(np.sum([memory_bound(m, 0.0, 0.0) * size for m, size in pairs], (0, 2))))
+    return float(np.max(np.sum([memory_bound(m, edge, 0.0) * size for m, size in pairs], (0, 2))))
 
 
 def memory_bound(memory: Memory, edge: Any, height: Any) -> Any:
@@ -87,7 +87,10 @@ def _height(matrices: Any, memories: tuple[Memory, ...], edge: float) -> Reals:
         distance = np.hypot(across, np.maximum(height[:, None] - up, 0))
         return is_m_matrix(distance[..., None] * identity - rest(height))
 
-    poles = [-pole for m in memories for f in m for pole in f.poles if edge < 0]
+    # Above these heights every factor has a moderate bound.
+    factors = [f for memory in memories for f in memory if edge < 0]
+    poles = [-pole for f in factors for pole in f.singularities]
+    poles += [-3 * edge for f in factors if edge < f.cut and f.lag]
     floor = np.full(len(centres), max(poles, default=0.0))
     top = 1.01 * np.maximum(up.max(axis=1) + rest(floor).sum(axis=2).max(axis=1), floor) + 1e-300
     for octaves in _OCTAVES / 2 ** np.arange(1, _BISECTIONS + 1):

@@ -66,6 +66,16 @@ class CharacteristicFunction(ABC):
 
     @property
     @abstractmethod
+    def cut(self) -> float:
+        """Left of this the function jumps across the real axis."""
+
+    @property
+    def leftmost(self) -> float:
+        """A bound below Re z of every root."""
+        return -math.inf
+
+    @property
+    @abstractmethod
     def is_real(self) -> bool:
         """Whether roots come in conjugate pairs."""
 
@@ -130,7 +140,19 @@ class InTime(CharacteristicFunction):
 
     @cached_property
     def poles(self) -> dict[float, float]:
-        return self.block.poles
+        return self.block.singularities
+
+    @property
+    def cut(self) -> float:
+        return self.block.cut
+
+    @cached_property
+    def leftmost(self) -> float:
+        """A lognormal's factor is bounded on the whole plane, unlike a fixed delay's."""
+        if self.block.tail_rate < 0:
+            return -math.inf
+        reach = root_reach(self.block, 1j * self.wavenumber, -1e100)
+        return -reach if reach < math.inf else -math.inf
 
     @property
     def is_real(self) -> bool:
@@ -175,10 +197,14 @@ class InWaveFrame(CharacteristicFunction):
 
     @cached_property
     def poles(self) -> dict[float, float]:
-        poles = {pole / self.speed: power for pole, power in self.block.poles.items()}
+        poles = {pole / self.speed: power for pole, power in self.block.singularities.items()}
         for kernel in (kernel for term in self.block.terms for kernel in term.kernels):
             poles |= kernel.poles
         return poles
+
+    @property
+    def cut(self) -> float:
+        return self.block.cut / self.speed
 
     @property
     def is_real(self) -> bool:

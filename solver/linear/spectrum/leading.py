@@ -7,6 +7,7 @@ correcting them is the scheme of the DDE-BIFTOOL manual, arXiv:1406.7144.
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from solver.heartbeat import heartbeat
 from solver.linear.characteristic.matrix import Characteristic, Memory
 from solver.linear.characteristic.scales import fastest_rate
 from solver.linear.spectrum.bounds import root_height
-from solver.model.operators.state_space import MOST_STATES, RESOLVED_PHASE, StateSpace
+from solver.model.operators.state_space import MOST_STATES, RESOLVED_PHASE, StateSpace, in_series
 
 # At a double root each step only halves the error, so the first half of these gain nine digits.
 _NEWTON_STEPS = 60
@@ -39,6 +40,8 @@ _POLISHED = 4
 _LEAST_PHASE = 8
 # Below this |rate|*lag, the roots without delay are close enough to serve as starts too.
 _SHORT_DELAY = 1e-4
+# Within this angle of a cut, an estimate is taken for one of those that stand for it.
+_ON_CUT = 0.1
 
 
 def resolvable_height(block: Characteristic) -> float:
@@ -99,17 +102,7 @@ def _inputs(block: Characteristic, memory: Memory) -> Reals:
 
 
 def _filter(memory: Memory, height: float) -> StateSpace:
-    whole, *others = (factor.state_space(height) for factor in memory)
-    for then in others:
-        corner = np.zeros((len(whole.input), len(then.input)))
-        whole = StateSpace(
-            np.block(
-                [[whole.dynamics, corner], [np.outer(then.input, whole.output), then.dynamics]]
-            ),
-            np.concatenate([whole.input, 0 * then.input]),
-            np.concatenate([0 * whole.output, then.output]),
-        )
-    return whole
+    return reduce(in_series, (factor.state_space(height) for factor in memory))
 
 
 @np.errstate(all="ignore")
@@ -161,14 +154,17 @@ def polished_roots(block: Characteristic, exponents: Any, starts: Complexes) -> 
         fastest_rate(block),
         lambda z, active: block.rounding(z, each[active]),
     )
-    for pole in block.poles:
+    for pole in block.singularities:
         roots[np.abs(1 - roots / pole) < AT_POLE] = np.nan
     return roots.reshape(starts.shape)
 
 
 @np.errstate(all="ignore")
 def leading_roots(block: Characteristic, exponents: Any) -> Complexes:
-    """The rightmost root at each exponent. Of a conjugate pair, the lower."""
+    """The rightmost root at each exponent. Of a conjugate pair, the lower.
+
+    A gamma delay's branch point stands in where it lies further right, as it then sets the decay.
+    """
     if len(block.memories) == 1:
         roots = estimated_roots(block, exponents, 0.0)
     else:
@@ -176,6 +172,8 @@ def leading_roots(block: Characteristic, exponents: Any) -> Complexes:
     best = _rightmost(roots)
     if block.lag and block.drifts:
         best = _walk_right(block, exponents, best)
+    if block.cut in block.singularities:
+        best = np.where(best.real > block.cut, best, block.cut)
     if block.drifts or np.any(np.real(exponents) * np.imag(exponents)):
         return np.array(best)
     return np.array(best.real - 1j * np.abs(best.imag))
@@ -210,6 +208,8 @@ def _promising_starts(block: Characteristic, exponents: Any) -> Complexes:
     estimates = estimated_roots(block, exponents, height)
     rank = np.where(np.abs(estimates.imag) <= reach, -estimates.real, np.inf).argsort(axis=1)
     best = np.take_along_axis(estimates, rank[:, :_POLISHED], axis=1)
+    if block.cut > -math.inf:
+        best = _starts_beside_cut(block, exponents, np.take_along_axis(estimates, rank, axis=1))
     if not block.lag:
         return best
     # A very short delay swamps the estimates with round-off, and drift outruns them.
@@ -217,6 +217,21 @@ def _promising_starts(block: Characteristic, exponents: Any) -> Complexes:
     tiny = np.abs(frozen).min() * block.lag < _SHORT_DELAY
     beside = _drifting_starts(block, exponents) if block.drifts else []
     return np.hstack([best, *beside, *([frozen] if tiny else [])])
+
+
+def _starts_beside_cut(block: Characteristic, exponents: Any, ranked: Complexes) -> Complexes:
+    """A finite system draws a cut as a row of false real roots, which may lie right of true ones.
+
+    Those are passed over, and the cut gets starts of its own.
+    """
+    on_cut = (ranked.real < block.cut) & (np.abs(ranked.imag) < _ON_CUT * np.abs(ranked.real))
+    best = np.take_along_axis(ranked, on_cut.argsort(axis=1, kind="stable")[:, :_POLISHED], axis=1)
+    if not block.lag:
+        return best
+    frozen = _rightmost(np.linalg.eigvals(-block.matrix(0.0, exponents)).astype(complex))
+    frozen = np.maximum(frozen.real, -2 / block.lag) + 1j * frozen.imag
+    turns = (0.05, -0.5) if not block.drifts else (0.05, -0.05, 0.5, -0.5)
+    return np.column_stack([best, *(frozen * (1 + 1j * turn) for turn in turns)])
 
 
 def _drifting_starts(block: Characteristic, exponents: Any) -> list[Complexes]:

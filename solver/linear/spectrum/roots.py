@@ -84,21 +84,34 @@ def wave_roots(
     functions = [InWaveFrame(block, speed) for block in blocks]
     # A transform can be continued past a pole, but not across a branch cut.
     kernels = [f for block in blocks for term in block.terms for f in term.kernels]
-    strip = min((f.strip for f in kernels if not f.poles), default=math.inf)
-    if region is not None and max(-region.left, region.right) >= strip:
-        message = f"The kernel's transform exists only for |re| < {strip:.6g}; narrow the region."
-        raise InputError(message, "region.re")
+    low = min((f.strip for f in kernels if not f.poles), default=math.inf)
+    high = min((f.strip_behind for f in kernels if not f.poles), default=math.inf)
+    _require_within_strip(region, low, high)
     if region is not None or all(math.isfinite(function.reach) for function in functions):
         return _gather(functions, count, region)
     spans = [3.3 * wavenumber_range(block)[1] for block in blocks if block.moves]
     size = min([_DEFAULT_REGION / f.extent for f in kernels] or spans or [functions[0].scale])
-    left = min(size, 0.99 * strip, *(5 / function.lag for function in functions if function.lag))
-    region = Box(-left, min(size, 0.99 * strip), -size, size)
+    left = min(size, 0.99 * low, *(5 / function.lag for function in functions if function.lag))
+    region = Box(-left, min(size, 0.99 * high), -size, size)
     found = _gather(functions, 10**6, region)
     reach = np.sort(np.abs(found.values))[:count].max(initial=0.0) * (1 + 1e-9)
     return replace(
         found, roots=[r for r in found.roots if abs(r.value) <= reach][:count], complete=False
     )
+
+
+def _require_within_strip(region: Box | None, low: float, high: float) -> None:
+    if not low and not high:
+        raise InputError(
+            "A kernel has fat tails, so no disturbance in the frame of a wave is exponential. "
+            "/v1/analysis/hopf gives the roots on the imaginary axis; for the roots in time, "
+            "leave speed out.",
+            "speed",
+        )
+    limits = f"|re| < {low:.6g}" if low == high else f"{0 - low:.6g} < re < {high:.6g}"
+    if not (low and high) if region is None else -region.left >= low or region.right >= high:
+        advice = "give a region within that" if region is None else "narrow the region"
+        raise InputError(f"The kernel's transform exists only for {limits}; {advice}.", "region.re")
 
 
 def _gather(functions: Sequence[CharacteristicFunction], count: int, region: Box | None) -> Roots:
@@ -136,19 +149,33 @@ def _rightmost(function: CharacteristicFunction, count: int) -> _Found:
     reach = 1.07 * function.reach
     if not function.lag:
         counted = search.fill(Box(-reach, 1.03 * reach, -reach, reach))
-        return _Found(function, search.roots, -math.inf if counted else math.inf)
+        return _Found(function, search.roots, -math.inf if counted else _beside_cut(search))
     confirmed, allowed = math.inf, 2 * math.pi * (count + 4) / function.lag
     allowed = max(allowed, 2 * function.height(0.0))
     for _ in range(_WIDENINGS):
-        edge = _affordable_edge(function, _edge_after(search.roots, count, function), allowed)
+        wanted = max(_edge_after(search.roots, count, function), 1.07 * function.leftmost)
+        edge = _affordable_edge(function, wanted, allowed)
         height = 1.07 * function.height(edge) + 0.1 / function.lag
         if not search.fill(Box(edge, max(reach, edge) + 0.1 / function.lag, -height, height)):
             break
-        confirmed = edge
-        if (search.roots.real > edge).sum() >= count:
+        confirmed = -math.inf if edge < function.leftmost else edge
+        if edge < function.leftmost or (search.roots.real > edge).sum() >= count:
             break
         allowed *= 5
-    return _Found(function, search.roots, confirmed)
+    return _Found(
+        function, search.roots, confirmed if confirmed < 0 else min(confirmed, _beside_cut(search))
+    )
+
+
+def _beside_cut(search: RootSearch) -> float:
+    """If the count fails along a cut, an edge right of it still settles stability."""
+    function = search.function
+    if function.cut == -math.inf:
+        return math.inf
+    edge = 0.47 * max(function.cut, -1 / (function.lag or 1e-300))
+    size = 1.07 * max(function.reach, -edge)
+    height = 1.07 * function.height(edge) - edge if function.lag else size
+    return edge if search.fill(Box(edge, size, -height, height)) else math.inf
 
 
 def _eigenvalues(function: InTime) -> Complexes:

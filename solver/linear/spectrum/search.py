@@ -1,5 +1,7 @@
 """Finding every root in a box: Newton's method, with halving until the count agrees."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from solver.arrays import Complexes, Flags
@@ -26,6 +28,8 @@ _RING = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
 _SAME = 2e-7
 # A count round a root that is further than this from a whole number is not trusted.
 _WHOLE = 0.01
+# Starts along a cut, and the factor in length and height from one box of its slit to the next.
+_ALONG_CUT, _WIDER = 16, 30.0
 
 
 class RootSearch:
@@ -34,6 +38,7 @@ class RootSearch:
         self._roots: Complexes = np.zeros(0, complex)
         self._multiplicities = np.zeros(0, int)
         self._clusters: list[Cluster] = []
+        self._slit: list[Box] = []
 
     @property
     def roots(self) -> Complexes:
@@ -67,21 +72,62 @@ class RootSearch:
 
     def fill(self, whole: Box) -> bool:
         """Find the roots in a box. True if their number is what the argument principle counts."""
+        self._open_slit(whole)
         total = self._count(whole)
         if total is None or total > MAX_ROOTS:
             return False
         pending: list[tuple[Box, int | None]] = [(whole, total)]
         for _ in range(_MAX_BOXES):
-            if not pending or whole.holds(self.roots).sum() >= total:
+            if not pending or self._known_in(whole) >= total:
                 break
             box, count = pending.pop(0)
-            missing = (count or 0) - box.holds(self.roots).sum()
+            missing = (count or 0) - self._known_in(box)
             if missing > 0:
                 across, up = np.linspace(0.1, 0.9, 3), np.linspace(0.02, 0.98, 3 + 2 * missing)
                 self.start_from(box.at(across[:, None], up).ravel())
-            if count is None or box.holds(self.roots).sum() < count:
+            if count is None or self._known_in(box) < count:
                 pending += [(half, self._count(half)) for half in box.halves()]
-        return bool(whole.holds(self.roots).sum() == total)
+        return bool(self._known_in(whole) == total)
+
+    def _open_slit(self, whole: Box) -> None:
+        """A contour must not cross a cut, so boxes round it and its singularities are left out.
+
+        Beside a faint cut a root is real to round-off, and only Newton's method can find it.
+        """
+        cut, self._slit = self.function.cut, []
+        if whole.left < cut:
+            self.start_from(np.geomspace(cut, whole.left, _ALONG_CUT) * (1 - 1e-3j))
+        for pole, power in self.function.poles.items():
+            if pole <= cut:
+                size = self._clearance(pole, power) / 2
+                self._slit.append(Box(pole - size, pole + size, -size, size))
+        # It widens with the distance from zero, as the blur of a root does.
+        while whole.left < cut:
+            self._slit.append(Box(_WIDER * cut, cut, _SAME * _WIDER * cut, -_SAME * _WIDER * cut))
+            cut *= _WIDER
+
+    def _known_in(self, box: Box) -> int:
+        inside = box.holds(self.roots)
+        for part in self._slit:
+            inside &= ~part.holds(self.roots)
+        return int(inside.sum())
+
+    def _beside_slit(self, box: Box) -> list[Box]:
+        """The parts of a box that lie outside the slit."""
+        sides = np.clip([side for part in self._slit for side in part[:2]], box.left, box.right)
+        parts = []
+        for left, right in pairwise(sorted({box.left, box.right, *sides.tolist()})):
+            column = box._replace(left=left, right=right)
+            if half := max((p.top for p in self._slit if p.holds((left + right) / 2)), default=0):
+                parts.append(column._replace(bottom=max(box.bottom, half)))
+                column = column._replace(top=min(box.top, -half))
+            parts.append(column)
+        return [part for part in parts if part.bottom < part.top]
+
+    def _clearance(self, pole: float, power: float) -> float:
+        """As close as round-off allows, which is where the factor has grown a millionfold."""
+        nearest = abs(pole) * max(1e-6 ** (1 / power), _SAME)
+        return float(min([nearest, *np.abs(self._roots - pole) / 2]))
 
     def _without_clusters(self, found: Complexes) -> Complexes:
         """Take in the clusters that any of these belong to, and give back the others."""
@@ -117,11 +163,10 @@ class RootSearch:
 
     def _count(self, box: Box) -> int | None:
         heartbeat()
-        counts = [winding_number(self.function, box)]
+        counts = [winding_number(self.function, part) for part in self._beside_slit(box)]
         for pole, power in self.function.poles.items():
-            if box.holds(complex(pole)):
-                # As close as round-off allows, which is where the factor has grown a millionfold.
-                radius = min([abs(pole) * 1e-6 ** (1 / power), *np.abs(self._roots - pole) / 2])
+            if box.holds(complex(pole)) and pole > self.function.cut:
+                radius = min(self._clearance(pole, power), (pole - self.function.cut) / 2)
                 around = winding_around(self.function, pole, radius)
                 counts.append(None if around is None else -around)
         return None if None in counts else sum(count or 0 for count in counts)

@@ -88,7 +88,7 @@ class PrincipalRoot:
             (memory, space, matrix.item() if block.size == 1 else matrix)
             for memory, space, matrix in block.terms
         ]
-        self._pole = max(block.poles, default=-math.inf)
+        self._pole = max([block.cut, *block.poles])
         self._last = Edge(0.0, 0.0, 0.0)
 
     def __call__(self, decay_rate: float) -> Edge:

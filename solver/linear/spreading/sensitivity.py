@@ -13,6 +13,7 @@ from solver.model.calculus import derivative
 from solver.model.expression import ZERO, parameter, substitute, variable
 from solver.model.model import Model
 from solver.model.operators.delays import Distribution
+from solver.model.operators.own.kernel import OwnKernel
 
 
 def rate_sensitivities(
@@ -45,10 +46,23 @@ def rate_sensitivities(
         for place, link in enumerate(links):
             by_factor[link] += share * _product(values, links[:place] + links[place + 1 :])
     for factor, z, share, extents in zip(factors, arguments, by_factor, numbers, strict=True):
-        slopes = factor.extent_slopes(z) if extents and share else (0.0, 0.0)
-        weights += [share * slope for slope in slopes[: len(extents)]]
+        slopes = factor.extent_slopes(z) if extents and share else [0.0] * len(extents)
+        weights += [share * slope for slope in slopes]
     table = expansion.values_of(function, state, parameters).reshape(-1, len(weights))
-    return np.array(table @ np.real(weights))
+    # A kernel may have no derivative by one parameter, which must not spoil the others.
+    return np.array(np.where(table == 0, 0.0, table * np.real(weights)).sum(axis=1))
+
+
+def strip_sensitivities(
+    model: Model, parameters: Parameters, state: Reals, direction: WaveDirection, strip: float
+) -> Reals:
+    """d strip/d parameter, for the kernel of the model's own whose strip this is."""
+    expansion, slopes = expansion_of(model), dict.fromkeys(model.parameters, 0.0)
+    for kernel in operator_factors(expansion, expansion.entries(state, parameters)[1], direction):
+        if isinstance(kernel, OwnKernel) and kernel.strip == strip:
+            names = (leaf.name for leaf in kernel.source.parameters)
+            slopes |= dict(zip(names, kernel.strip_slopes(), strict=True))
+    return np.array(list(slopes.values()))
 
 
 def _product(values: list[complex], links: tuple[int, ...]) -> complex:

@@ -44,7 +44,7 @@ from solver.linear.spreading.envelope import (
     smooth_envelope,
     staged_envelope,
 )
-from solver.linear.spreading.sensitivity import rate_sensitivities
+from solver.linear.spreading.sensitivity import rate_sensitivities, strip_sensitivities
 from solver.model.model import Model
 
 _Growth = list[tuple[Characteristic, float]]
@@ -55,6 +55,8 @@ _NO_GROWTH = 1e-13
 _SAME_SPEED = 1e-10
 # An edge whose frequency is below this share of its rate does not oscillate.
 _REAL_EDGE = 1e-9
+# A decay rate past this share of a kernel's strip is at its end.
+_AT_END = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,10 @@ class SpreadingSpeed:
     """The growth at other decay rates."""
     strip: float = math.inf
     """A kernel with exponential tails allows only decay rates below this."""
+
+    @property
+    def accelerates(self) -> bool:
+        return self.reason == ACCELERATES
 
 
 @dataclass(frozen=True)
@@ -110,6 +116,9 @@ def spreading_speed(
     try:
         characteristic = linearise(model, parameters, state, direction)
         growth = _growth_of_groups(characteristic.blocks(model.infected))
+        drifts = any(block.drifts for block, _ in growth) or _is_lopsided(characteristic)
+        if _has_fat_tail(characteristic, growth):
+            return SpreadingSpeed(reason=ACCELERATES, drifts=drifts, strip=0.0)
         invaders = [_invader(block, rate) for block, rate in growth if rate > 0 and block.moves]
         joint = _spillovers(characteristic, growth, invaders)
     except NotDifferentiableError as error:
@@ -120,6 +129,8 @@ def spreading_speed(
     if not invaders and not joint:
         return SpreadingSpeed(reason=_IMMOBILE)
     fastest = max([*invaders, *joint], key=lambda invader: invader.speed)
+    if fastest.speed < 0 and fastest.block.tail_rate == 0:
+        return SpreadingSpeed(0.0, warnings=[_LEFT_BEHIND], drifts=drifts)
     _confirm(fastest)
     warnings = list(fastest.warnings)
     if len(invaders) > 1:
@@ -132,7 +143,7 @@ def spreading_speed(
         sensitivity=_sensitivity(model, parameters, state, direction, fastest)
         if sensitivity
         else {},
-        drifts=any(block.drifts for block, _ in growth),
+        drifts=drifts,
         envelope=fastest.envelope,
         strip=fastest.block.strip,
     )
@@ -158,6 +169,25 @@ def _growth_of_groups(blocks: list[Characteristic]) -> _Growth:
             "bistable: ask for a front, or simulate."
         )
     return growth
+
+
+def _is_lopsided(whole: Characteristic) -> bool:
+    return not all(kernel.is_even for term in whole.terms for kernel in term.kernels)
+
+
+def _has_fat_tail(whole: Characteristic, growth: _Growth) -> bool:
+    """Whether one carries infection ahead to a group that grows, at first hand or through others.
+
+    Each place then holds a seed far larger than any exponential edge would bring.
+    """
+    feeding = set().union(*(whole.sources(block.names[0]) for block, rate in growth if rate > 0))
+    carriers = [name for block, _ in growth for name in block.names]
+    rows, columns = np.isin(whole.names, list(feeding)), np.isin(whole.names, carriers)
+    return any(
+        term.matrix[rows][:, columns].any()
+        for term in whole.terms
+        if any(kernel.strip == 0 for kernel in term.kernels)
+    )
 
 
 def _spillovers(whole: Characteristic, growth: _Growth, invaders: list[_Invader]) -> list[_Invader]:
@@ -207,6 +237,15 @@ def _growth_at_rest(block: Characteristic) -> float:
     return float(rate) if rate > _NO_GROWTH * fastest_rate(block) else 0.0
 
 
+ACCELERATES = (
+    "A contact kernel that carries infection has a fat tail in this direction: it falls more "
+    "slowly than any exponential. So the front accelerates without end, and has no speed. Simulate "
+    "the invasion to see how far it gets by a given time."
+)
+_LEFT_BEHIND = (
+    "Drift carries the infection back, but a lognormal delay leaves some behind that fades more "
+    "slowly than any exponential. So in the long run this edge stands still."
+)
 _IMMOBILE = (
     "The infection grows, but while it is rare it neither moves nor acts at a distance, so there "
     "is no linear speed. Add lap or conv to an infected class; if its diffusivity vanishes with "
@@ -253,8 +292,7 @@ def _oscillation(edge: Edge) -> list[str]:
 
 def _typical_decay_rate(block: Characteristic, growth: float) -> float:
     """Where movement first matches growth. Drift alone only shifts the speed."""
-    # 0.7/ell is half way to the nearest end that any kernel's strip has, sqrt(2)/ell.
-    scales = [0.7 / factor.extent for term in block.terms for factor in term.kernels]
+    scales = [min(0.7 / f.extent, f.strip / 2) for term in block.terms for f in term.kernels]
     orders = [term for term in block.terms if term.order > 1]
     if not scales and not orders:
         orders = [term for term in block.terms if term.order]
@@ -265,11 +303,18 @@ def _typical_decay_rate(block: Characteristic, growth: float) -> float:
 def _sensitivity(
     model: Model, parameters: Parameters, state: Reals, direction: WaveDirection, invader: _Invader
 ) -> dict[str, float | None]:
-    """At a minimum over the decay rate, its own change does not matter to first order."""
+    """At a minimum over the decay rate, its own change does not matter to first order.
+
+    It does where the minimum lies at the end of a kernel's strip, as for exp(-|z|)/(1 + z^2)^2.
+    """
     if invader.sharp:
         return dict.fromkeys(model.parameters)
     edge, slopes_of = invader.edge, partial(rate_sensitivities, model, parameters, state)
     slopes = slopes_of(invader.block, direction, edge[:2])
+    if edge.decay_rate > _AT_END * invader.block.strip and not invader.spillover:
+        slopes += (edge.slope - edge.speed) * strip_sensitivities(
+            model, parameters, state, direction, invader.block.strip
+        )
     if joint := invader.spillover:
         theirs = slopes_of(joint.source.block, direction, joint.source_edge[:2])
         slopes += joint.source_share * (theirs - slopes)

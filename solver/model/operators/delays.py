@@ -6,7 +6,7 @@ moment generating function, at minus the rate.
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -19,8 +19,8 @@ from solver.model.operators.state_space import StateSpace, sliding_past
 NEGLECTED_TAIL = 1e-18
 """The mass left out at either end: below round-off, even where a leading edge magnifies it."""
 
-Quadrature = Callable[[float, float], tuple[Reals, Reals]]
-"""From the ends of a span to nodes and weights on it."""
+Quadrature = Callable[..., tuple[Reals, Reals]]
+"""From the ends of a span, with any breaks between them, to nodes and weights on it."""
 
 
 class Past(Protocol):
@@ -57,7 +57,7 @@ class Distribution(Operator):
 
     @property
     def is_exact(self) -> bool:
-        """Whether `simulated` gives it exactly. If not, it has `density` and `quantile`."""
+        """Whether `simulated` gives it exactly. If not, it has the next four methods."""
         return True
 
     def density(self, lags: Reals) -> Reals:
@@ -66,15 +66,41 @@ class Distribution(Operator):
     def quantile(self, p: Any) -> Any:
         raise MissingCaseError(self.name, "as a density")
 
+    def survival(self, lag: float) -> float:
+        """The share of lags that are longer."""
+        raise MissingCaseError(self.name, "as a density")
+
+    def breaks(self) -> Reals:
+        """From the shortest lag that counts to the longest. Between them the density is gentle."""
+        raise MissingCaseError(self.name, "as a density")
+
+    def masses_until(self, quadrature: Quadrature, longest: float) -> tuple[Reals, Reals]:
+        """Like `masses`, but the last holds all the lags beyond `longest`."""
+        breaks = np.unique(np.minimum(self.breaks(), longest))
+        lags, weights = quadrature(*breaks) if len(breaks) > 1 else np.zeros((2, 0))
+        ends = 1 - self.survival(breaks[0]), self.survival(breaks[-1])
+        masses = np.r_[ends[0], weights * self.density(lags), ends[1]]
+        return np.r_[breaks[0], lags, breaks[-1]], masses / masses.sum()
+
     @property
     def cut(self) -> float:
         """The factor jumps across the real axis to the left of this rate."""
         return -math.inf
 
     @property
+    def tail_rate(self) -> float:
+        """With a cut, nothing that passes through fades faster than exp(tail_rate*t) for ever."""
+        return self.cut
+
+    @property
+    def singularities(self) -> Mapping[float, float]:
+        """The poles and branch points at which the factor is infinite, with their orders."""
+        return self.poles
+
+    @property
     @abstractmethod
     def lag(self) -> float:
-        """The T with which the factor turns like exp(-rate*T); 0 if it is a rational function."""
+        """The T with which the factor turns like exp(-rate*T); 0 if it is a power of the rate."""
 
     @abstractmethod
     def bound(self, edge: Any, height: Any) -> Any:

@@ -13,8 +13,10 @@ from solver.model.operators.delays import NEGLECTED_TAIL, Distribution, Past, Qu
 from solver.model.operators.operator import Extent
 from solver.model.operators.state_space import StateSpace, in_series, linear_chain
 
-_SPARE_STAGES, _MOST_STAGES = 6, 80
-"""Side by side, for the fraction of a stage. 4*sqrt(x) more match (1 + x)^-f to about 1e-6."""
+_SIDE_BY_SIDE = 32
+"""Stages that stand for the fraction of one. They match (1 + x)^-f to 1e-6 up to |x| = 80."""
+_SHORTEST, _GROWTH = 1e-13, 1.5
+"""Near zero the density is a power, so breaks grow by equal factors from this share of the mean."""
 
 
 @dataclass(frozen=True, order=True)
@@ -105,16 +107,29 @@ class Gamma(Erlang):
         return False
 
     @property
-    def lag(self) -> float:
-        return self.extent
-
-    @property
     def poles(self) -> Mapping[float, float]:
         return {}
 
     @property
     def cut(self) -> float:
         return -1 / self.stay
+
+    @property
+    def singularities(self) -> Mapping[float, float]:
+        return {self.cut: self.stages}
+
+    def survival(self, lag: float) -> float:
+        from scipy.special import gammaincc
+
+        return float(gammaincc(self.stages, lag / self.stay))
+
+    def breaks(self) -> Reals:
+        shortest = max(self.quantile(NEGLECTED_TAIL), _SHORTEST * self.extent)
+        count = math.ceil(math.log(self._longest / shortest, _GROWTH))
+        return np.geomspace(shortest, self._longest, count + 1)
+
+    def masses(self, quadrature: Quadrature) -> tuple[Reals, Reals]:
+        return self.masses_until(quadrature, math.inf)
 
     def state_space(self, height: float) -> StateSpace:
         """The whole stages, and then the fraction f of one.
@@ -125,11 +140,8 @@ class Gamma(Erlang):
         from scipy.special import roots_sh_jacobi
 
         whole, fraction = divmod(self.stages, 1)
-        count = min(_SPARE_STAGES + 4 * math.sqrt(height * self.stay), _MOST_STAGES)
         with np.errstate(invalid="ignore", divide="ignore"):  # In a branch that SciPy discards.
-            shares, weights = roots_sh_jacobi(
-                math.ceil(count), 0.0, np.clip(fraction, 1e-7, 1 - 1e-7)
-            )
+            shares, weights = roots_sh_jacobi(_SIDE_BY_SIDE, 0.0, np.clip(fraction, 1e-7, 1 - 1e-7))
         turnovers = 1 / (shares * self.stay)
         part = StateSpace(np.diag(-turnovers), turnovers, weights / weights.sum())
         return in_series(super().state_space(height), part) if whole else part

@@ -26,7 +26,6 @@ from solver.model.operators.operator import Extent
 from solver.model.operators.state_space import StateSpace, fitted_system, weighted_past
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
-_MANY_NODES = np.polynomial.legendre.leggauss(100)
 _RISE, _LONGEST_LEG = 7.0, 1.5
 """A leg of the path ends where the exponent has changed by about so much, or at this length.
 Fourteen nodes then leave round-off."""
@@ -39,6 +38,8 @@ _NO_SPREAD = 1e-9
 """With a smaller sd/mean the factor is that of a fixed delay, to round-off."""
 _NARROW, _FAINT = 0.1, 1e-12
 """Below this sd/mean the estimates keep the recent past, as for a fixed delay, out to this mass."""
+_PANELS, _GROWTH = 24, 1.5
+"""The density is integrated over so many panels at least, each at most this factor long."""
 _NO_JUMP = 30.0
 """Where the jump across the axis is below exp(-this) of the factor, it counts as none."""
 
@@ -80,6 +81,10 @@ class Lognormal(Distribution):
     def lag(self) -> float:
         return self.extent
 
+    @property
+    def tail_rate(self) -> float:
+        return 0.0
+
     @cached_property
     def cut(self) -> float:
         """The cut starts at zero, but so faintly that floats show it only left of this rate.
@@ -98,7 +103,7 @@ class Lognormal(Distribution):
         return float(-second * math.exp(-second) / (self.median * self.variance))
 
     def factor(self, argument: Any) -> Any:
-        """At a real rate on the cut, the mean of the values on its two sides."""
+        """On the cut it is the value from above, or for real numbers its real part."""
         return _transform(np.asarray(argument) * self.median, self.variance)
 
     def slope(self, argument: Any) -> Any:
@@ -122,11 +127,14 @@ class Lognormal(Distribution):
         least = np.arctan2(np.maximum(-edge, 0), height)
         angles = np.minimum(least + math.sqrt(self.variance) * np.array([0, 1, 2, 4]), np.pi / 2)
         turned = np.maximum(edge * np.cos(angles) + height * np.sin(angles), 0)
+        logs = angles**2 / (2 * self.variance) + _log_bound(turned * self.median, self.variance)
+        # Right of the cut the lags that would diverge have no weight, so no turn is needed.
+        edges, back = np.unique(edge, return_inverse=True)
+        level = np.where(edges >= self.cut, self.factor(np.maximum(edges, self.cut)), np.inf)
         with np.errstate(over="ignore"):
-            logs = angles**2 / (2 * self.variance) + _log_bound(turned * self.median, self.variance)
-            # Beside the cut the turn is by up to pi, which leaves a transform of at most 1.
-            beside = np.where(edge < 0, np.pi**2 / (8 * self.variance), 0.0)[..., 0]
-            return np.exp(np.where((height == 0)[..., 0] & (beside > 0), beside, logs.min(-1)))
+            return np.minimum(
+                np.exp(logs.min(-1)), (1 + 1e-9) * level[back.reshape(edge.shape[:-1])]
+            )
 
     def state_space(self, height: float) -> StateSpace:
         if self.sd < _NARROW * self.extent:
@@ -146,11 +154,16 @@ class Lognormal(Distribution):
 
         return self.median * np.exp(math.sqrt(self.variance) * ndtri(p))
 
-    def masses(self, quadrature: Quadrature) -> tuple[Reals, Reals]:
+    def survival(self, lag: float) -> float:
+        return math.erfc(math.log(lag / self.median) / math.sqrt(2 * self.variance)) / 2
+
+    def breaks(self) -> Reals:
         shortest = self.quantile(NEGLECTED_TAIL)
-        lags, weights = quadrature(shortest, self.median**2 / shortest)
-        masses = weights * self.density(lags)
-        return lags, masses / masses.sum()
+        count = max(_PANELS, math.ceil(2 * math.log(self.median / shortest, _GROWTH)))
+        return np.geomspace(shortest, self.median**2 / shortest, count + 1)
+
+    def masses(self, quadrature: Quadrature) -> tuple[Reals, Reals]:
+        return self.masses_until(quadrature, math.inf)
 
 
 class _WithoutSpread(FixedDelay):
@@ -160,9 +173,10 @@ class _WithoutSpread(FixedDelay):
         return *super().extent_slopes(argument), 0 * argument
 
 
-def _gauss(low: float, high: float) -> tuple[Reals, Reals]:
-    nodes, weights = _MANY_NODES
-    return low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2
+def _gauss(*breaks: float) -> tuple[Reals, Reals]:
+    halves = np.diff(breaks)[:, None] / 2
+    nodes = np.array(breaks[:-1])[:, None] + halves * (1 + _NODES)
+    return nodes.ravel(), (halves * _WEIGHTS).ravel()
 
 
 @lru_cache(maxsize=64)
@@ -170,7 +184,8 @@ def _fitted(spread: float) -> StateSpace:
     """For a mean of 1."""
     unit = Lognormal(1.0, spread)
     highest = 10 / min(unit.quantile(1e-8), math.sqrt(unit.variance))
-    return fitted_system(unit.factor, np.geomspace(0.01 / unit.quantile(1 - 1e-6), highest, 400))
+    frequencies = np.geomspace(0.1 / unit.quantile(1 - 1e-6), highest, 400)
+    return fitted_system(unit.factor, frequencies)
 
 
 def _log_bound(x: Reals, variance: float) -> Reals:
@@ -196,9 +211,10 @@ def _transform(x: Any, variance: float) -> Any:
     total = _through_saddle(w, variance) / math.sqrt(2 * math.pi * variance)
     values = np.where(upper == 0, 1.0, np.exp(-w * (w + 2) / (2 * variance)) * total)
     values = values.reshape(x.shape)
+    is_analytic = (x.imag == 0) & (np.abs(values.imag) < 1e-12 * np.abs(values))
     if np.isrealobj(x):
         return values.real[()]
-    return np.where(x.imag == 0, values.real, np.where(x.imag < 0, values.conj(), values))[()]
+    return np.where(is_analytic, values.real, np.where(x.imag < 0, values.conj(), values))[()]
 
 
 def _through_saddle(w: Complexes, variance: float) -> Complexes:

@@ -1,14 +1,14 @@
 """A finite linear system that stands for a delay, so that roots are a matrix's eigenvalues."""
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.arrays import Complexes, Reals
+from solver.heartbeat import heartbeat
 
 MOST_STATES = 1200
 """In the system for a whole model: its eigenvalues take about a second, and cannot be stopped."""
@@ -16,7 +16,8 @@ _MOST_MODES = 160
 """For one delay: enough for 35 turns of its phase, and seven such fit in `MOST_STATES`."""
 _SPARE_MODES, _MODES_PER_RADIAN = 7, 0.7
 """So many modes match exp(-x) to about 1e-7, which is close enough to start Newton's method."""
-_FIT = 1e-8
+_FITTED_STATES, _RELOCATIONS = (18, 27, 40, 60), 5
+_FIT = 1e-6
 """The error allowed in a fitted transfer function, likewise."""
 RESOLVED_PHASE = (_MOST_MODES - _SPARE_MODES) / _MODES_PER_RADIAN
 """The greatest |Im rate|*lag that `sliding_past` can follow."""
@@ -78,30 +79,46 @@ def weighted_past(lags: Reals, masses: Reals, height: float) -> StateSpace:
 
 
 def fitted_system(transfer: Callable[[Complexes], Complexes], frequencies: Reals) -> StateSpace:
-    """A stable system that matches `transfer` on the imaginary axis.
+    """A stable system that matches `transfer` on the imaginary axis, with few states.
 
-    Its poles are those of SciPy's AAA approximation. Their partial fractions would cancel badly, so
-    the states are orthonormal instead: with dynamics + dynamics^T = -input*input^T, in blocks of
-    one pole or one pair. The output is then a well-conditioned least-squares fit.
+    It is vector fitting: solve transfer*(1 + d . states) = c . states by least squares, take the
+    zeros of 1 + d . states as the next poles, and repeat.
     """
-    from scipy.interpolate import AAA  # Slow to import, and few models use it.
-
     rates = 1j * np.append(0.0, frequencies)
-    values = transfer(rates)
-    with warnings.catch_warnings(action="ignore"):
-        both = np.append(rates, rates[1:].conj()), np.append(values, values[1:].conj())
-        poles = AAA(*both, rtol=_FIT, clean_up=False).poles()
-    # The fit is not quite symmetric, so a pole near the real axis stands for itself alone.
-    poles = poles[(poles.real < 0) & (poles.imag > 0.02 * poles.real)]
-    pairs = poles.imag > -0.02 * poles.real
+    values = transfer(rates)[:, None]
+    for size in _FITTED_STATES:
+        poles: Any = -np.geomspace(frequencies[0], frequencies[-1], size + 2)[1:-1]
+        for _ in range(_RELOCATIONS):
+            heartbeat()
+            dynamics, entry = _orthonormal(poles)
+            states = np.linalg.solve(rates[:, None, None] * np.eye(size) - dynamics, entry)
+            weights = _least_squares(np.hstack([states, -values * states]), values)[size:]
+            poles = np.linalg.eigvals(dynamics - np.outer(entry, weights))
+        output = _least_squares(states, values)
+        if np.abs(states @ output - values[:, 0]).max() < _FIT:
+            break
+    return StateSpace(dynamics, entry, output)
+
+
+def _orthonormal(poles: Any) -> tuple[Reals, Reals]:
+    """Dynamics and input with these poles, mirrored into the left half-plane.
+
+    Partial fractions would cancel badly. Here dynamics + dynamics^T = -input*input^T, in blocks of
+    one pole or one pair, which makes the states orthonormal.
+    """
+    poles = poles[poles.imag >= 0]
+    pairs = poles.imag > 0
     firsts = np.cumsum(1 + pairs) - 1 - pairs
     entry = np.zeros(len(poles) + pairs.sum())
-    entry[firsts] = np.sqrt(-2 * (1 + pairs) * poles.real)
+    entry[firsts] = np.sqrt(2 * (1 + pairs) * np.abs(poles.real))
     dynamics = -np.tril(np.outer(entry, entry), -1) - np.diag(entry**2) / 2
     dynamics[firsts[pairs], firsts[pairs] + 1] = np.abs(poles[pairs])
     dynamics[firsts[pairs] + 1, firsts[pairs]] = -np.abs(poles[pairs])
-    states = np.linalg.solve(rates[:, None, None] * np.eye(len(entry)) - dynamics, entry)
-    sizes = np.abs(states).max(axis=0)
-    rows = np.vstack([states.real, states.imag]) / sizes
-    output = np.linalg.lstsq(rows, np.append(values.real, values.imag))[0]
-    return StateSpace(dynamics, entry, output / sizes)
+    return dynamics, entry
+
+
+def _least_squares(columns: Any, values: Any) -> Reals:
+    """Real coefficients for complex equations."""
+    sizes = np.abs(columns).max(axis=0)
+    rows = np.vstack([columns.real, columns.imag]) / sizes
+    return np.array(np.linalg.lstsq(rows, np.append(values.real, values.imag))[0] / sizes)

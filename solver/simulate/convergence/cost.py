@@ -12,8 +12,9 @@ from solver.simulate.discretize.layout import Layout
 from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import plan_on
 from solver.simulate.grid import Grid
-from solver.simulate.problem.formulas import constant, most_alive
+from solver.simulate.problem.formulas import most_alive
 from solver.simulate.problem.kernels import kernel_for
+from solver.simulate.problem.lags import lag_range
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.size import (
     RUNS_PROMISED,
@@ -61,7 +62,8 @@ def require_within_limits(survey: Survey, points: tuple[int, ...]) -> Size:
         raise LimitError("cells", limits.cells, excess, where)
     step, _ = likely_steps(survey, grid, survey.step_tolerance)
     longest = min(
-        max((constant(problem, part.operand) for part in plan.lagged), default=0.0), problem.t_end
+        max((lag_range(problem, part.operand)[1] for part in plan.lagged), default=0.0),
+        problem.t_end,
     )
     past = int(8 * cells * len(plan.stored) * (DEGREE + 1) * (2 + longest / step))
     if past > limits.history_bytes:
@@ -84,8 +86,10 @@ def _landscape_arrays(plan: Plan) -> int:
 
 
 def require_small_kernels(problem: Problem, plan: Plan, grid: Grid, step_tolerance: float) -> None:
+    axes = grid.axes * (1 + problem.is_radial)
+    masked = bool(problem.mask or problem.barriers or problem.is_radial)
     sizes = [
-        contact_bytes(kernel_for(problem, part), grid.axes, step_tolerance)
+        contact_bytes(kernel_for(problem, part), axes, step_tolerance, masked)
         for part in plan.contacts
     ]
     # They are made one at a time, and each keeps at most a quarter of what that took.

@@ -6,8 +6,9 @@ The constants are nanoseconds on one core of the machine in docs/performance.md.
 import math
 
 from solver.model.expression import walk
-from solver.model.operators import is_contact, kernel_of
+from solver.model.operators import is_contact
 from solver.model.operators.contact import GaussianMixture
+from solver.model.operators.own.kernel import OwnKernel
 from solver.simulate.convergence.grids import GridSequence, tightened
 from solver.simulate.discretize.contact import RECURSION_TAPS
 from solver.simulate.discretize.discretization import LONG_LINE
@@ -16,8 +17,8 @@ from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import plan_on
 from solver.simulate.discretize.time_scales import time_scales
 from solver.simulate.grid import Grid
-from solver.simulate.problem.formulas import constant
 from solver.simulate.problem.geometry import shapely
+from solver.simulate.problem.kernels import kernel_for
 from solver.simulate.problem.schedule import Schedule
 from solver.simulate.steppers.dormand_prince import DORMAND_PRINCE
 from solver.simulate.steppers.selection import StepLimits, cheapest, longest_step
@@ -29,8 +30,12 @@ _PER_CUT, _PER_CUT_AT_FIRST = 200, 100_000
 """For each cell that an edge crosses: in every term of an evaluation, and in setting up."""
 _PER_SAMPLED, _PER_RUN = 25, 8e6
 """For each value that is stored and compared, and for all else in a run."""
+_PER_FORCED_STEP = 7
+"""Evaluations: a step must end at each time that a series or an event names."""
 _REPEATS = 1.5
 """For the runs that are made beyond those foreseen, as about one job in three needs one."""
+_OWN_TERMS = 15
+"""Products that a kernel of one's own typically takes on a plane."""
 _TAIL = 1400
 """In decay lengths: the width of a front, from where it underflows to where it has settled."""
 
@@ -90,18 +95,23 @@ def _nanoseconds(survey: Survey, grid: Grid, step_tolerance: float) -> float:
         _PER_EVALUATION + cells * _busy_share(survey, plan, grid) * each + _PER_CUT * cut * terms
     )
     sampled = len(Schedule.of(problem).times) * len(problem.fields) * grid.cells
-    stepping = likely_steps(survey, grid, step_tolerance)[1] * problem.t_end * evaluation
+    evaluations = likely_steps(survey, grid, step_tolerance)[1] * problem.t_end
+    stepping = (evaluations + _PER_FORCED_STEP * problem.forced_steps) * evaluation
     return float(stepping + _PER_SAMPLED * sampled + _PER_CUT_AT_FIRST * cut + _PER_RUN)
 
 
 def _taps(survey: Survey, plan: Plan, grid: Grid) -> float:
     total = 0.0
     for part in filter(is_contact, plan.sums):
-        kernel, ell = kernel_of(part), constant(survey.problem, part.args[1])
-        if len(grid.axes) == 1 and kernel.at([1.0]).strip < math.inf:
+        kernel = kernel_for(survey.problem, part)
+        if len(grid.axes) == 1 and kernel.poles:
             total += RECURSION_TAPS
             continue
-        reach = kernel.at([1.0]).reach(60) * ell
+        reach = kernel.reach(60)
+        if isinstance(kernel, OwnKernel):
+            terms = _OWN_TERMS if len(grid.axes) == 2 else 1
+            total += terms * sum(2 * min(reach / a.spacing, a.cells) + 30 for a in grid.axes)
+            continue
         if len(grid.axes) == 2 and isinstance(kernel.on_plane, GaussianMixture):
             reach *= 5  # Its terms, of which most are far narrower.
         total += sum(2 * min(reach / axis.spacing, 5 * axis.cells) + 30 for axis in grid.axes)

@@ -8,6 +8,7 @@ import numpy as np
 from solver.arrays import Integers, Reals
 from solver.simulate.convergence.solution import Solution
 from solver.simulate.diagnostics.summit import summit
+from solver.simulate.diagnostics.theory import accelerates
 from solver.simulate.grid import Axis
 from solver.simulate.interpolation import neighbours
 from solver.simulate.problem.formulas import changes_in_time, depends_on
@@ -36,6 +37,8 @@ class Front:
     speed: float
     speed_error: float
     reached_boundary: bool
+    accelerates: bool = False
+    """Then `speed` is `raw_speed`, and `speed_error` how much the speed changed over that span."""
 
 
 @dataclass(frozen=True)
@@ -63,13 +66,16 @@ def measure_fronts(solution: Solution) -> Fronts:
     for axis, lines in enumerate(_lines_through(solution, origin)):
         line, lines = _open_stretch(solution.run.grid.axes[axis], lines, origin[axis], level)
         for sign in (1, -1):
+            is_speeding = accelerates(problem, axis, sign)
             ray = _Ray(line, lines, sign, level, seasonal)
             if ray.meets_wall is not None:
                 contacts.append(float(times[ray.meets_wall]))
             if len(ray.followed) >= _FEWEST_POSITIONS:
-                front = _front(ray, axis, times[ray.followed], error, uneven)
+                front = _front(ray, axis, times[ray.followed], error, uneven, is_speeding)
                 # Any contour of a changing state moves a little.
-                steady = front.speed_error < abs(front.speed) / 4
+                steady = front.speed_error < abs(front.speed) / 4 or (
+                    is_speeding and front.speed > 0
+                )
                 fronts += [front] * bool(steady or np.ptp(front.position) > line.length / 5)
     # Mirror images differ only by round-off, and then the first is taken.
     travel = [
@@ -178,7 +184,9 @@ class _Ray:
         return start + self.sign * offsets * line.spacing, drop * _SUBDIVISIONS / line.spacing
 
 
-def _front(ray: _Ray, axis: int, times: Reals, error: float, uneven: bool) -> Front:
+def _front(
+    ray: _Ray, axis: int, times: Reals, error: float, uneven: bool, is_speeding: bool
+) -> Front:
     positions, slopes = ray.crossings()
     t, x, fewest = times, ray.sign * positions, _FEWEST_POSITIONS - 1
     if len(ray.surges):
@@ -200,6 +208,9 @@ def _front(ray: _Ray, axis: int, times: Reals, error: float, uneven: bool) -> Fr
         spans = (slice(len(t) // 2, None), slice(len(t) // 2 + 1))
         plain = lag + max(abs(_fitted_speed(t[s], x[s], 2) - raw_speed) for s in spans)
         speed, doubt = (raw_speed, plain) if plain < doubt else (speed, doubt)
+    if is_speeding:
+        speeds = np.diff(x) / np.diff(t)
+        speed, doubt = raw_speed, float(np.ptp(speeds))
     from_grid = error / float(np.median(slopes)) / times[-1]
     return Front(
         axis=axis,
@@ -210,6 +221,7 @@ def _front(ray: _Ray, axis: int, times: Reals, error: float, uneven: bool) -> Fr
         speed=speed,
         speed_error=min(doubt + from_grid, 1e300),
         reached_boundary=ray.meets_wall is not None,
+        accelerates=is_speeding,
     )
 
 

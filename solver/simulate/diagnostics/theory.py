@@ -2,21 +2,59 @@
 
 import math
 from contextlib import suppress
+from itertools import product
+
+import numpy as np
 
 from solver.errors import EpiwaveError
 from solver.linear.characteristic.matrix import WaveDirection
 from solver.linear.spreading.assumptions import equations_with_cutoff
-from solver.linear.spreading.speed import spreading_speed
+from solver.linear.spreading.speed import SpreadingSpeed, spreading_speed
+from solver.model.operators import is_contact
+from solver.model.operators.own.kernel import OwnKernel
+from solver.simulate.problem.formulas import parts_of
+from solver.simulate.problem.kernels import kernel_for
 from solver.simulate.problem.problem import Problem
 
 
 def linear_speed(problem: Problem, axis: int, sign: int) -> float | None:
     """c_min in the direction of a measured front."""
+    found = _spreading(problem, axis, sign)
+    return found and found.speed
+
+
+def _spreading(problem: Problem, axis: int, sign: int) -> SpreadingSpeed | None:
     if (numbers := _uniform_parameters(problem)) is not None:
-        direction = WaveDirection(problem.dimensions, axis * math.pi / 2 + (sign < 0) * math.pi)
+        dimensions = problem.dimensions + problem.is_radial
+        direction = WaveDirection(dimensions, axis * math.pi / 2 + (sign < 0) * math.pi)
         with suppress(EpiwaveError):  # The simulation stands without it.
-            return spreading_speed(problem.model, numbers, direction).speed
+            return spreading_speed(problem.model, numbers, direction)
     return None
+
+
+def accelerates(problem: Problem, axis: int, sign: int) -> bool:
+    """Whether a fat tail drives a front this way. Without linear theory, whether it may."""
+    direction = np.eye(problem.dimensions + problem.is_radial)[axis] * sign + 0.0
+    if all(kernel.along(tuple(direction.tolist())).strip for kernel in _own_kernels(problem)):
+        return False
+    found = _spreading(problem, axis, sign)
+    return found is None or found.accelerates
+
+
+def kernel_warnings(problem: Problem) -> list[str]:
+    ways = product(range(problem.dimensions), (1, -1))
+    if not problem.is_mixed and any(accelerates(problem, *way) for way in ways):
+        return [
+            "A contact kernel has a fat tail, so the front of anything that grows while rare "
+            "accelerates, and has no constant speed. Quote its positions or arrival times: a "
+            "measured speed is only the mean over the later half of them."
+        ]
+    return []
+
+
+def _own_kernels(problem: Problem) -> list[OwnKernel]:
+    uses = filter(is_contact, parts_of(problem.equations))
+    return [k for k in (kernel_for(problem, use) for use in uses) if isinstance(k, OwnKernel)]
 
 
 def round_off_warnings(problem: Problem) -> list[str]:

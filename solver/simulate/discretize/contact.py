@@ -13,6 +13,8 @@ import numpy as np
 from solver.arrays import Reals
 from solver.model.operators.contact import ContactKernel, Disc, Gaussian, GaussianMixture, Product
 from solver.model.operators.operator import MissingCaseError
+from solver.model.operators.own.kernel import OwnKernel
+from solver.simulate.discretize import own_contact
 from solver.simulate.grid import Axis
 from solver.simulate.interpolation import WIDTH, lagrange_weights
 
@@ -27,6 +29,8 @@ RECURSION_TAPS = 100
 """What a kernel with a geometric tail costs, in multiplications for each cell."""
 _SHORTEST_TAIL = 60
 """Weights. Fewer are summed faster in vectors than by a recursion."""
+_ENDLESS = 1e-18
+"""A tail that has fallen to this share of the peak may as well go on."""
 _POINT = 1e-9
 """A kernel this narrow changes a value by its width squared, which is below round-off."""
 
@@ -115,6 +119,11 @@ def geometric_ratio(weights: Reals) -> float:
     tail = weights[len(weights) // 2 + WIDTH : -WIDTH - 1]
     if len(tail) < _SHORTEST_TAIL or not (tail > 0).all():
         return 0.0
+    # The recursion is the same on both sides, and has no end.
+    if tail[-1] > _ENDLESS * weights.max() or not np.allclose(
+        weights, weights[::-1], 1e-9, 1e-16 * tail[0]
+    ):
+        return 0.0
     ratios = tail[1:] / tail[:-1]
     return float(ratios.mean()) if np.ptp(ratios) < 1e-9 and ratios[0] < 1 - 1e-7 else 0.0
 
@@ -133,9 +142,13 @@ def _folds(tolerance: float) -> float:
     return 6 * max(10.0, -math.log(tolerance))
 
 
-def contact_bytes(kernel: ContactKernel, axes: Sequence[Axis], tolerance: float) -> float:
+def contact_bytes(
+    kernel: ContactKernel, axes: Sequence[Axis], tolerance: float, masked: bool = False
+) -> float:
     """About the most memory that `contact_terms` takes, which grows with the width in cells."""
     widths, folds = [kernel.extent / axis.spacing for axis in axes], _folds(tolerance)
+    if isinstance(kernel, OwnKernel):
+        return own_contact.own_bytes(own_contact.rules_for(kernel, axes, folds, masked), not masked)
     reach = kernel.at([1.0]).reach(folds)
     if len(axes) == 2 and isinstance(kernel.on_plane, Disc):
         # The disc and its singular vectors, and the matrix whose eigenvalues are Gauss's nodes.
@@ -154,9 +167,11 @@ def contact_terms(
     """For each term, centred weights along each axis."""
     widths = [kernel.extent / axis.spacing for axis in axes]
     folds = _folds(tolerance)
-    if max(widths) < _POINT:
+    if max(widths) < _POINT and not isinstance(kernel, OwnKernel):
         return [[np.ones(1) for _ in axes]]
     match kernel.on_plane if len(axes) == 2 else Product():
+        case _ if isinstance(kernel, OwnKernel):
+            terms = own_contact.own_terms(kernel, axes, folds, masked)
         case Product():
             terms = [[_line(kernel.at([width]), folds) for width in widths]]
         case GaussianMixture(shape):

@@ -8,6 +8,9 @@ from solver.simulate.problem.problem import Problem
 
 
 def kernel_for(problem: Problem, use: Expr) -> ContactKernel:
-    """Its `extent` is its width. Equal kernels compare equal."""
+    """Its `extent` is its width. Equal kernels compare equal.
+
+    Raises InputError for a formula that is not a density on this ground.
+    """
     numbers = [constant(problem, extent) for extent in extents_of(use)]
-    return kernel_of(use).at(numbers, (1.0, 0.0)[: problem.dimensions])
+    return kernel_of(use).at(numbers, (1.0, 0.0)[: problem.dimensions + problem.is_radial])

@@ -9,7 +9,7 @@ from solver.arrays import Reals
 from solver.linear.characteristic.checks import UnconfirmedError
 from solver.waves.equation import WAVE_RESIDUAL
 from solver.waves.front.newton import GIVEN_SPEED
-from solver.waves.front.problem import FrontProblem
+from solver.waves.front.problem import FrontProblem, NoWaveError
 from solver.waves.front.profile import UNDERSHOOT, Profile
 from solver.waves.front.refinement import Refined, refine
 from solver.waves.front.selection import CoarseFront, Selection, front_at, selected_front
@@ -50,6 +50,8 @@ def compute_front(
     problem: FrontProblem, speed: float | None = None, tolerance: float = 1e-7
 ) -> Front:
     """Raises NoWaveError if there is none, and SolverError if none converges."""
+    if problem.linear.accelerates:
+        raise NoWaveError(f"No travelling front exists. {problem.linear.reason}")
     if speed is not None:
         problem.require_possible(speed)
     coarse = selected_front(problem) if speed is None else front_at(problem, speed)

@@ -168,6 +168,12 @@ class FrontProblem:
         with np.errstate(all="ignore"):
             return self.linear.envelope(decay_rate).rate.real
 
+    def _at_edge(self, decay_rate: float) -> Characteristic:
+        """Ahead of the front, without the hosts' own kernels that have no transform there."""
+        whole = self.linearised(self.ahead)
+        kept = (t for t in whole.terms if all(f.poles or f.strip > decay_rate for f in t.kernels))
+        return replace(whole, terms=tuple(kept))
+
     def mode_shape(self, decay_rate: float) -> Reals:
         """How the variables depart from the state ahead in the leading strain's mode.
 
@@ -175,7 +181,7 @@ class FrontProblem:
         """
         rate = self._leading_growth(decay_rate)
         rate += 1e-10 * (abs(rate) + max(map(fastest_rate, self.edge_blocks)))
-        matrix = np.nan_to_num(self.linearised(self.ahead).matrix(rate, -decay_rate))
+        matrix = np.nan_to_num(self._at_edge(decay_rate).matrix(rate, -decay_rate))
         shape = earlier = infected_flags(self.model) * 1.0
         for _ in range(3):
             earlier, shape = shape, np.linalg.solve(matrix, shape)
@@ -186,7 +192,7 @@ class FrontProblem:
     @np.errstate(all="ignore")
     def precursors(self, speed: float, decay_rate: float) -> dict[int, float]:
         """The uninfected classes whose own decay rate ahead is less than the infection's."""
-        characteristic, found = self.linearised(self.ahead), {}
+        characteristic, found = self._at_edge(decay_rate), {}
 
         def diagonal(rate: float, index: int) -> float:
             return float(characteristic.matrix(speed * rate, -rate)[index, index])

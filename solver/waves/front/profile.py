@@ -23,6 +23,8 @@ LEAST_FLOOR = 1e-280
 _ROUGHEST = 0.01
 # A dip below zero by less than this share of the local size is the grid's, not the front's.
 UNDERSHOOT = 1e-3
+# Cells before the first node over which an edge fades away, at three or more to a decay length.
+_SPARE_REACH = 200
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,9 @@ class Profile:
 
     @property
     def frame(self) -> Frame:
-        return Frame(self.step, self.speed)
+        return Frame(
+            self.step, self.speed, reach=2 ** math.ceil(math.log2(self.size + _SPARE_REACH))
+        )
 
     @property
     def is_walled(self) -> bool:

@@ -18,6 +18,7 @@ from solver.linear.characteristic.matrix import WaveDirection, linearise
 from solver.linear.equilibria.states import choose_state
 from solver.linear.spectrum.growth import Mode
 from solver.linear.spectrum.stage_roots import true_peak, true_rates
+from solver.linear.spectrum.tails import tail_warnings
 from workers.operations.analysis.common import (
     degrees,
     finite,
@@ -57,7 +58,9 @@ def dispersion(request: DispersionRequest, limits: SolverLimits) -> DispersionRe
         unstable_bands=[Band(low=low, high=finite(high)) for low, high in bands],
         angle=angle,
         curve=_curve(wavenumbers, rates),
-        warnings=warnings + _warnings(found),
+        warnings=warnings
+        + _warnings(found)
+        + tail_warnings(found.blocks, np.fmin.reduce(rates.real)),
     )
 
 

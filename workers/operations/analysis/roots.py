@@ -8,6 +8,7 @@ from solver.linear.equilibria.states import choose_state
 from solver.linear.spectrum.contour import Box
 from solver.linear.spectrum.roots import Roots, temporal_roots, wave_roots
 from solver.linear.spectrum.stage_roots import false_roots, without
+from solver.linear.spectrum.tails import tail_warnings
 from solver.model.operators import OPERATORS
 from solver.model.operators.contact import ContactKernel
 from workers.operations.analysis.common import (
@@ -37,6 +38,7 @@ def roots(request: RootsRequest, limits: SolverLimits) -> RootsResult:
     if false:
         found = without(false, found, count, max(map(fastest_rate, blocks)) / (request.speed or 1))
     box = found.region
+    least_rate = min(found.values.real, default=-1e300) * (request.speed or 1)
     return RootsResult(
         **provenance(model, parameters),
         state=named(model, state),
@@ -46,7 +48,7 @@ def roots(request: RootsRequest, limits: SolverLimits) -> RootsResult:
         roots=[Root(re=r.value.real, im=r.value.imag, residual=r.residual) for r in found.roots],
         complete=found.complete,
         region=box and Region(re=[box.left, box.right], im=[box.bottom, box.top]),
-        warnings=_warnings(request, found),
+        warnings=_warnings(request, found) + tail_warnings(blocks, least_rate),
     )
 
 
@@ -56,7 +58,7 @@ def _warnings(request: RootsRequest, found: Roots) -> list[str]:
         entire = " or ".join(kind.name for kind in kernels if not kind.at([1.0]).poles)
         return [
             "In the wave frame the roots of this model have no known bound on the right, as with "
-            f"a {entire} kernel, so none can be called rightmost. These are the ones "
+            f"a {entire} kernel or one's own, so none can be called rightmost. These are the ones "
             'nearest zero in the region shown; give "region" to search elsewhere.'
         ]
     if not found.complete:

@@ -21,6 +21,8 @@ from solver.model.program import Program
 STEP, STEP_X, STEP_Y = map(variable, ("z", "zx", "zy"))
 _PLAIN = 1e290
 """Within this factor of 1 a float has all its digits."""
+_EXACT = {"+", "-", "min", "max"}
+"""Their zeros are no underflows."""
 _LIKE_ARGUMENT = {"sin", "tan", "asin", "atan", "sinh", "tanh", "expm1", "log1p"}
 """Functions that equal a tiny argument."""
 
@@ -85,8 +87,16 @@ def _applied(kind: str, args: list[_Wide]) -> _Wide:
         return _Wide(np.where(sign < 0, np.nan, log) / (1 if kind == "log" else math.log(10)))
     size = np.abs(value)
     plain = (size > 1 / _PLAIN) & (size < _PLAIN)
-    if (plain.all() and not any(arg.extreme for arg in args)) or kind in ("<", "<="):
+    if kind in ("<", "<="):
         return _Wide(value)
+    if not any(arg.extreme for arg in args):
+        if plain.all():
+            return _Wide(value)
+        is_exact = kind in _EXACT or (
+            kind != "exp" and (args[0].value == 0) | (args[-1].value == 0)
+        )
+        if (plain | ((size == 0) & is_exact)).all():
+            return _Wide(value)
     if (extreme := _in_logarithms(kind, args, value)) is None:
         return _Wide(value)
     sign, log = extreme

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -23,6 +23,8 @@ from solver.model.operators.own.table import Table
 
 _NUDGE = 1e-5
 """A parameter is changed by this share for a central difference, which then errs by about 1e-9."""
+_AT_END = 1 - 1e-9
+"""A decay rate past this share of the strip is at its end."""
 _MOST_RIPPLES, _FAINT_RIPPLE = 1000, 0.01
 
 
@@ -127,20 +129,32 @@ class OwnKernel(ContactKernel):
 
     def extent_slopes(self, argument: Any) -> tuple[Any, ...]:
         """By differences, since a parameter may move an edge or a pole. NaN if there is none."""
-        return tuple(self._by_number(index, argument) for index in range(len(self.numbers)))
+        share = -np.real(argument) / self.strip if self.strip else 0.0
+        if np.ndim(share) or share < _AT_END:
+            return self._slopes_of(lambda kernel: kernel.factor(argument))
+        # At the end of the strip the argument must move with it, and that move is taken out again.
+        along = self._slopes_of(lambda kernel: kernel.factor(argument * kernel.strip / self.strip))
+        moved = self.slope(argument) * argument / self.strip
+        return tuple(a - moved * b for a, b in zip(along, self.strip_slopes(), strict=True))
 
-    def nudged(self, index: int, change: float) -> "OwnKernel":
-        numbers = [value + change * (n == index) for n, value in enumerate(self.numbers)]
-        return _kernel(self.source, tuple(numbers), self.direction)
+    def strip_slopes(self) -> tuple[Any, ...]:
+        return self._slopes_of(lambda kernel: kernel.strip)
+
+    def _slopes_of(self, measure: Callable[["OwnKernel"], Any]) -> tuple[Any, ...]:
+        return tuple(self._slope_of(measure, index) for index in range(len(self.numbers)))
 
     @np.errstate(all="ignore")
-    def _by_number(self, index: int, argument: Any) -> Any:
-        here, size = self.factor(argument), abs(self.numbers[index])
-        change, widest = _NUDGE * size or _NUDGE * self.extent, _NUDGE * max(size, self.extent)
+    def _slope_of(self, measure: Callable[["OwnKernel"], Any], index: int) -> Any:
+        def nudged(change: float) -> Any:
+            numbers = [value + change * (n == index) for n, value in enumerate(self.numbers)]
+            return measure(_kernel(self.source, tuple(numbers), self.direction))
+
+        here, size = measure(self), abs(self.numbers[index])
+        change, widest = _NUDGE * (size or self.extent), _NUDGE * max(size, self.extent)
         slope = math.nan * here
         for _ in range(6):
             try:
-                above, below = (self.nudged(index, s * change).factor(argument) for s in (1, -1))
+                above, below = nudged(change), nudged(-change)
             except InputError:
                 break
             share = float(np.max(np.abs(np.array([above, below]) / here - 1)))
@@ -150,7 +164,7 @@ class OwnKernel(ContactKernel):
             slope = (above - below) / (2 * change)
             if share > _NUDGE**2 or change >= widest:
                 break
-            change = widest = max(widest, change)  # A shift, such as a wind, that is nearly zero.
+            change = widest  # For a shift, such as a wind, that is nearly zero.
         return slope
 
     @cached_property

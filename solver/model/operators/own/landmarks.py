@@ -1,7 +1,7 @@
 """Where a formula has its corners, edges, poles and narrow peaks.
 
 Sampling alone would miss a bump of width 0.01 at z = 1000. But a formula can single out a place
-only through some part that vanishes there, such as z - 1000, and its change of sign shows from afar.
+only through some part that vanishes there, such as z - 1000, whose change of sign shows from afar.
 """
 
 from collections.abc import Callable, Mapping

@@ -22,7 +22,7 @@ _DISTANCES = np.concatenate(
 _BESIDE = np.geomspace(4e-15, 4, 200)
 """From any other landmark, as shares of its own distance from zero."""
 FAR = np.outer([1e50, 1e100], np.geomspace(1, 2, 7))
-"""Two distances at which only the kind of a tail is left, each with neighbours in case it swings."""
+"""Two distances at which only the kind of a tail is left, with neighbours in case it swings."""
 _ROUND_OFF = 1e-12
 """Negative values with so small a share of the mass count as zero."""
 

@@ -43,10 +43,12 @@ _ALONG = _both_sides(
     )
 )
 """The survey of a marginal, in widths."""
-_EFFORT = 1e-10, 1e6, 300
-"""A marginal's tolerance, decay lengths and panels. Its integrals lose digits far out in an exponential tail."""
+_EFFORT = 1e-10, 1e6, 300, False
+"""The rest of a marginal's `Profile`. Its integrals are dear, and lose digits far out."""
 _NO_DIGITS = 1e8
 """A line whose peak has so large a logarithm lies beyond every table, and is not integrated."""
+_END = 1e140
+"""Of every line, so that a square does not overflow."""
 _RAYS = 720
 _LINES_TOGETHER = 300
 
@@ -196,19 +198,21 @@ class Plane:
         if self._rings is not None:
             ends = np.maximum(ends, -ridges / scales)
         has_digits = np.abs(peaks) < _NO_DIGITS
-        line, piece = np.nonzero((np.diff(ends) > 0) & has_digits[:, None])
+        is_long = np.diff(ends) > 1e-13 * np.minimum(np.abs(ends[:, 1:]), np.abs(ends[:, :-1]))
+        line, piece = np.nonzero(is_long & has_digits[:, None])
 
         def integrand(at: Reals, own: Reals) -> Reals:
             own_line = own.astype(np.int64)
-            logs = logs_at(own_line, ridges[own_line, 0] + scales[own_line, 0] * at)
-            return np.array(np.exp(np.minimum(logs - peaks[own_line], 600)))
+            places = ridges[own_line, 0] + scales[own_line, 0] * at
+            logs = logs_at(own_line, np.clip(places, -_END, _END)) - peaks[own_line]
+            return np.where(np.abs(places) < _END, np.exp(np.minimum(logs, 600)), 0.0)
 
         pieces = np.zeros(0)
         if len(line):
             limits = ends[line, piece], ends[line, piece + 1]
-            accuracy = {"minlevel": 4, "maxlevel": 7, "atol": 1e-15, "rtol": 1e-13}
+            accuracy = {"minlevel": 4, "maxlevel": 6, "atol": 1e-15, "rtol": 1e-13}
             pieces = tanhsinh(integrand, *limits, args=(1.0 * line,), **accuracy).integral
-        totals = np.bincount(line, pieces, len(lines)) * scales[:, 0]
+        totals = np.bincount(line, np.nan_to_num(pieces), len(lines)) * scales[:, 0]
         return np.where(has_digits, peaks + np.log(totals), peaks)
 
 

@@ -44,8 +44,8 @@ _UNSEEN = 1e-7
 _RIM = 0.01
 """Of a bounded kernel's span. The mass within this of its end bounds the accuracy needed there."""
 _STEEPEST = 60.0
-"""A panel that falls by more factors of e would pass the round-off at its far end to its near one."""
-_MOST_HALVINGS = 400
+"""A panel that falls by more factors of e would pass its far end's round-off to its near one."""
+_MOST_HALVINGS, _CROWD = 400, 24
 _BATCH = 20_000
 """Pairs of an exponent and a panel at a time: 15 MB."""
 
@@ -64,6 +64,8 @@ class Profile(NamedTuple):
     decay_lengths: float = 1e14
     """How far an exponential tail is followed."""
     most_panels: int = 3000
+    may_swing: bool = True
+    """Whether it is worth a second try, to a lesser `depth`, when the panels run out."""
     depth: float = _DEEPEST
 
 
@@ -78,9 +80,12 @@ class Table:
     decay_rates: tuple[float, float]
     goes_on: tuple[bool, bool]
     """Whether each tail was cut off."""
+    landmarks: Reals
     places: Reals
     log_masses: Reals
     """Roughly, that to the left and that to the right of each of `places`."""
+    log_total: float = 0.0
+    """Of the mass that the profile had."""
 
     def density(self, steps: Reals) -> Reals:
         panel = np.clip(np.searchsorted(self.edges, steps) - 1, 0, len(self.logs) - 1)
@@ -97,8 +102,10 @@ class Table:
             self.series[::-1] * (-1.0) ** np.arange(TERMS),
             self.decay_rates[::-1],
             self.goes_on[::-1],
+            -self.landmarks[::-1],
             -self.places[::-1],
             self.log_masses[::-1, ::-1],
+            self.log_total,
         )
 
     def quantile(self, share: float) -> float:
@@ -115,6 +122,25 @@ class Table:
         low = self.places[max(int(left.argmax()) - 1, 0)]
         high = self.places[min(len(right) - int(right[::-1].argmax()), len(right) - 1)]
         return float(max(low, self.edges[0])), float(min(high, self.edges[-1]))
+
+    @cached_property
+    def features(self) -> float:
+        """Further than this from zero, the density is a smooth tail or negligible."""
+        low, high = self.span(_NEGLIGIBLE)
+        marks = self.landmarks[(low <= self.landmarks) & (self.landmarks <= high)]
+        return float(np.abs(np.append(marks, self.quantile(0.5))).max())
+
+    def mass_after(self, step: float) -> float:
+        if step >= self.edges[-1]:
+            return 0.0
+        breaks = self.breaks(step, self.edges[-1])
+        halves = np.diff(breaks)[:, None] / 2
+        return float(
+            (self.density(breaks[:-1, None] + halves * (1 + _NODES)) * halves).sum(0) @ _WEIGHTS
+        )
+
+    def mass_before(self, step: float) -> float:
+        return self.mirrored().mass_after(-step)
 
     def breaks(self, low: float, high: float) -> Reals:
         """Between these a short rule of Gauss's integrates it: each panel in parts."""
@@ -179,6 +205,16 @@ class Table:
         return [(p @ at_nodes, p @ _AT_LEFT_END, p @ _AT_RIGHT_END) for p in (plain, times_z)]
 
 
+def tapered(shares: Reals, order: int = 6) -> Reals:
+    """1 up to a third, falling smoothly to 0 at 1.
+
+    What a tail loses to it changes so slowly that on a loop, many times shorter, it is even.
+    """
+    from scipy.special import betainc  # Slow to import, and few models use it.
+
+    return np.array(betainc(order, order, np.clip(1.5 * (1 - shares), 0, 1)))
+
+
 def _series_at(series: Reals, panel: Indices, t: Reals) -> Reals:
     """Clenshaw's recurrence, with the coefficients of each point's own panel."""
     total = later = np.zeros(t.shape)
@@ -201,7 +237,7 @@ def tabulate(profile: Profile) -> Table:
             break
         cuts = fit.cuts(low, high)
         low, high = np.sort(np.append(low, cuts)), np.sort(np.append(cuts, high))
-    if len(low) and profile.depth > _SHALLOW:
+    if len(low) and profile.depth > _SHALLOW and profile.may_swing:
         return tabulate(profile._replace(depth=_SHALLOW, decay_lengths=_SHALLOW))
     if len(low):
         raise KernelError(
@@ -216,13 +252,14 @@ def tabulate(profile: Profile) -> Table:
         series[order],
         profile.decay_rates,
         fit.goes_on,
+        profile.landmarks,
         fit.places,
         fit.log_masses,
     )
     mass = table.transform(0.0)
     if not 0 < mass < math.inf:
         raise KernelError("has no finite mass")
-    return replace(table, series=table.series / mass)
+    return replace(table, series=table.series / mass, log_total=fit.offset + math.log(mass))
 
 
 class _Fit:
@@ -230,10 +267,10 @@ class _Fit:
         self._profile, self.places = profile, profile.survey
         logs = profile.log_density(self.places)
         log_gaps = np.log(np.diff(self.places))
-        self._offset = float(np.logaddexp.reduce(np.minimum(logs[1:], logs[:-1]) + log_gaps))
-        if not math.isfinite(self._offset):
-            raise KernelError("is zero everywhere" if self._offset < 0 else "has no finite mass")
-        self._logs = logs = logs - self._offset
+        self.offset = float(np.logaddexp.reduce(np.minimum(logs[1:], logs[:-1]) + log_gaps))
+        if not math.isfinite(self.offset):
+            raise KernelError("is zero everywhere" if self.offset < 0 else "has no finite mass")
+        self._logs = logs = logs - self.offset
         middles = (logs[1:] + logs[:-1]) / 2 + log_gaps
         self.log_masses = _either_side(middles - np.logaddexp.reduce(middles))
         self._check_mass(middles)
@@ -295,7 +332,7 @@ class _Fit:
         inset = np.minimum(np.maximum(1e-9, 200 * _EPS * far / halves), 1 + _NODES[0])[:, None]
         t = np.hstack([np.tile(_NODES, (len(low), 1)), inset - 1, 1 - inset])
         steps = low[:, None] + halves[:, None] * (1 + t)
-        sampled = self._profile.log_density(steps) - self._offset
+        sampled = self._profile.log_density(steps) - self.offset
         lines = _straight_lines(sampled[:, :TERMS])
         values = np.exp(sampled[:, :TERMS] - _along(lines[:, None], _NODES))
         series = values @ _TO_SERIES
@@ -320,11 +357,14 @@ class _Fit:
 
         # Round-off in the steps and in the logarithms is noise that no halving removes.
         steepness = 10 + np.abs(np.diff(lines)[:, 0])
-        noise = _EPS * (steepness * far / halves + 30 * np.abs(lines + self._offset).min(axis=1))
+        noise = _EPS * (steepness * far / halves + 30 * np.abs(lines + self.offset).min(axis=1))
         allowed = self._profile.tolerance + 4 * noise
         least = values.reshape(len(low), 4, -1).max(axis=2).min(axis=1)
         is_close = worst <= allowed * np.minimum(10 * least + (lost < 1e-9), 1)
-        is_close |= lost <= self._profile.tolerance
+        # Round-off inside the formula shows as panels that multiply, and is then put up with.
+        is_close |= lost <= min(
+            self._profile.tolerance * max(len(low) / _CROWD, 1) ** 4, _UNSEEN / 10
+        )
         is_gentle = steepness < _STEEPEST + 10 * np.abs(lines).min(axis=1)
         is_empty = (worst == 0) | (halves <= 100 * _EPS * far)
         return lines, series, (is_close & is_gentle) | is_empty
@@ -341,7 +381,7 @@ def _either_side(log_cells: Reals) -> Reals:
 
 
 def _straight_lines(logs: Reals) -> Reals:
-    """For each row, the ends of a line that touches it from above. It is level if there are zeros."""
+    """For each row, the ends of a line that touches it from above; level if there are zeros."""
     slopes = (logs[:, -1] - logs[:, 0]) / (_NODES[-1] - _NODES[0])
     slopes = np.where(np.isfinite(logs).all(axis=1), slopes, 0.0)
     middles = (logs - slopes[:, None] * _NODES).max(axis=1)

@@ -1,0 +1,23 @@
+"""What the roots do not say where a delay's transform has a branch cut."""
+
+from collections.abc import Iterable
+
+from solver.linear.characteristic.matrix import Characteristic
+
+
+def tail_warnings(blocks: Iterable[Characteristic], least_rate: float) -> list[str]:
+    """For an answer whose growth rates go down to `least_rate`."""
+    tail_rate = max(block.tail_rate for block in blocks)
+    if tail_rate == 0 and least_rate < 0:
+        return [
+            "A lognormal delay has a tail that fades more slowly than any exponential. Rates with "
+            "a negative real part are roots of its transform's continuation: they describe the "
+            "decay until that tail takes over. Whether a disturbance grows is not affected."
+        ]
+    if least_rate <= tail_rate:
+        return [
+            f"A gamma delay of a shape that is not whole has a tail that fades at the rate "
+            f"{tail_rate:.6g}. No disturbance that passes through it fades faster for long, "
+            "whatever roots lie further left."
+        ]
+    return []
