@@ -230,8 +230,9 @@ def _starts_beside_cut(block: Characteristic, exponents: Any, ranked: Complexes)
         return best
     frozen = _rightmost(np.linalg.eigvals(-block.matrix(0.0, exponents)).astype(complex))
     frozen = np.maximum(frozen.real, -2 / block.lag) + 1j * frozen.imag
-    turns = (0.05, -0.5) if not block.drifts else (0.05, -0.05, 0.5, -0.5)
-    return np.column_stack([best, *(frozen * (1 + 1j * turn) for turn in turns)])
+    turns = (0.0, 0.05, -0.5) if not block.drifts else (0.0, 0.05, -0.05, 0.5, -0.5)
+    start = np.full(len(best), max(block.cut, -1 / block.lag))
+    return np.column_stack([best, start, *(frozen * (1 + 1j * turn) for turn in turns)])
 
 
 def _drifting_starts(block: Characteristic, exponents: Any) -> list[Complexes]:

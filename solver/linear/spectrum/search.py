@@ -30,6 +30,8 @@ _SAME = 2e-7
 _WHOLE = 0.01
 # Starts along a cut, and the factor in length and height from one box of its slit to the next.
 _ALONG_CUT, _WIDER = 16, 30.0
+# A root further behind a cut than this share of its size sets no pace of decay.
+_DEEPEST = 0.3
 
 
 class RootSearch:
@@ -56,7 +58,7 @@ class RootSearch:
         found = found[np.isfinite(found)]
         for pole in function.poles:
             found = found[np.abs(found - pole) > AT_POLE * abs(pole)]
-        found = self._without_clusters(found)
+        found = self._without_clusters(found[~self._is_shadow(found)])
         if function.is_real:
             found = np.where(np.abs(found.imag) < self._blur(found) / 2, found.real, found)
             found = np.column_stack([found, found.conj()]).ravel()
@@ -92,11 +94,13 @@ class RootSearch:
     def _open_slit(self, whole: Box) -> None:
         """A contour must not cross a cut, so boxes round it and its singularities are left out.
 
-        Beside a faint cut a root is real to round-off, and only Newton's method can find it.
+        Only Newton's method can find the roots that lie on a lognormal's cut.
         """
         cut, self._slit = self.function.cut, []
         if whole.left < cut:
-            self.start_from(np.geomspace(cut, whole.left, _ALONG_CUT) * (1 - 1e-3j))
+            self.start_from(
+                np.outer(np.geomspace(cut, whole.left, _ALONG_CUT), [1, 1 - 1e-3j]).ravel()
+            )
         for pole, power in self.function.poles.items():
             if pole <= cut:
                 size = self._clearance(pole, power) / 2
@@ -105,6 +109,18 @@ class RootSearch:
         while whole.left < cut:
             self._slit.append(Box(_WIDER * cut, cut, _SAME * _WIDER * cut, -_SAME * _WIDER * cut))
             cut *= _WIDER
+
+    def _is_shadow(self, found: Complexes) -> Flags:
+        """Whether a root on the cut stands for none behind it, as Newton's step from above shows.
+
+        The step then leads to a pair beside the cut, which is found by itself, or too far off.
+        """
+        shadows = (found.imag == 0) & (found.real < self.function.cut)
+        if shadows.any():
+            above = found[shadows] * (1 - 1e-14j)
+            depth = (1 / self.function.log_slope(above)).imag / np.abs(above)
+            shadows[shadows] = ~((depth > -_SAME) & (depth < _DEEPEST))
+        return shadows
 
     def _known_in(self, box: Box) -> int:
         inside = box.holds(self.roots)

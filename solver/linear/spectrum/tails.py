@@ -11,7 +11,7 @@ def tail_warnings(blocks: Iterable[Characteristic], least_rate: float) -> list[s
     if tail_rate == 0 and least_rate < 0:
         return [
             "A lognormal delay has a tail that fades more slowly than any exponential. Rates with "
-            "a negative real part are roots of its transform's continuation: they describe the "
+            "a negative real part come from its transform's continuation: they describe the "
             "decay until that tail takes over. Whether a disturbance grows is not affected."
         ]
     if least_rate <= tail_rate:

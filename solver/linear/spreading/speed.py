@@ -130,7 +130,9 @@ def spreading_speed(
         return SpreadingSpeed(reason=_IMMOBILE)
     fastest = max([*invaders, *joint], key=lambda invader: invader.speed)
     if fastest.speed < 0 and fastest.block.tail_rate == 0:
-        return SpreadingSpeed(0.0, warnings=[_LEFT_BEHIND], drifts=drifts)
+        is_known = fastest.edge.rate.real > fastest.block.cut * _AT_END
+        pace = f", at the speed {-fastest.speed:.6g} at first" * is_known
+        return SpreadingSpeed(0.0, warnings=[_LEFT_BEHIND.format(pace)], drifts=drifts)
     _confirm(fastest)
     warnings = list(fastest.warnings)
     if len(invaders) > 1:
@@ -243,8 +245,8 @@ ACCELERATES = (
     "the invasion to see how far it gets by a given time."
 )
 _LEFT_BEHIND = (
-    "Drift carries the infection back, but a lognormal delay leaves some behind that fades more "
-    "slowly than any exponential. So in the long run this edge stands still."
+    "Drift carries the infection back{}, but a lognormal delay leaves some behind that fades "
+    "more slowly than any exponential. So in the long run this edge stands still."
 )
 _IMMOBILE = (
     "The infection grows, but while it is rare it neither moves nor acts at a distance, so there "

@@ -103,7 +103,11 @@ class Lognormal(Distribution):
         return float(-second * math.exp(-second) / (self.median * self.variance))
 
     def factor(self, argument: Any) -> Any:
-        """On the cut it is the value from above, or for real numbers its real part."""
+        """On the cut it is the mean of its two sides.
+
+        A real root that reaches the cut slips through it, to where no count sees it, and still sets
+        the pace of decay. With that mean it stays a real root.
+        """
         return _transform(np.asarray(argument) * self.median, self.variance)
 
     def slope(self, argument: Any) -> Any:
@@ -211,10 +215,9 @@ def _transform(x: Any, variance: float) -> Any:
     total = _through_saddle(w, variance) / math.sqrt(2 * math.pi * variance)
     values = np.where(upper == 0, 1.0, np.exp(-w * (w + 2) / (2 * variance)) * total)
     values = values.reshape(x.shape)
-    is_analytic = (x.imag == 0) & (np.abs(values.imag) < 1e-12 * np.abs(values))
     if np.isrealobj(x):
         return values.real[()]
-    return np.where(is_analytic, values.real, np.where(x.imag < 0, values.conj(), values))[()]
+    return np.where(x.imag == 0, values.real, np.where(x.imag < 0, values.conj(), values))[()]
 
 
 def _through_saddle(w: Complexes, variance: float) -> Complexes:
