@@ -195,3 +195,18 @@ def test_a_full_disk_fails_the_job_and_leaves_nothing_behind(parts, client, room
     assert client.get(job["links"]["result"]).status_code == 409
     eventually(lambda: not (parts.data / "results" / job["id"]).exists())
     assert not list(parts.data.glob("scratch/*/*/*"))
+
+
+def test_a_search_for_crossings_resumes_where_its_worker_died(parts, client):
+    sweep = {
+        "task": "wave-speed",
+        "request": {"model": "fisher-kpp"},
+        "vary": {"D": {"start": 1, "stop": 2, "count": 200}, "r": [0.1, 9]},
+        "find": {"column": "c_min", "equals": 3},
+    }
+    job = client.submit("/v1/sweeps", sweep)
+    eventually(lambda: any("batch" not in r for r in parts.worker.told(job, "checkpoint kept")))
+    pool_child(parts.worker).kill()
+    found = [one["parameters"] for one in client.result(client.wait(job))["found"]]
+    assert [one["r"] * one["D"] for one in found] == pytest.approx([2.25] * 200, rel=1e-8)
+    assert parts.worker.told(job, "resuming from a checkpoint")

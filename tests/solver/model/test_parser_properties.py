@@ -19,14 +19,18 @@ seeded = settings(
 WORDS = [
     *("u", "a", "x", "t", "pi", "e", "0", "1", "2.5", "1e400", "1e-400", "**", ">=", "lambda"),
     *("lap(", "delay(", "window(", "conv(", "diffuse(", "erlang(", "gaussian(", "__import__("),
+    *(" and ", " or ", "not ", "ifelse(", "div(", "grad(", "dxx(", "u(t", "_x", "_t", "d", "/dx"),
+    *("∇", "∇²", "∇·", "∂", "/∂x", "∂_x", "∂²", "Δ", "\N{INCREMENT}", "^2", "ₓ"),
     *".,,(())+-*/^<=!'\"[]{};:\\#\0\n",
     *"\N{GREEK SMALL LETTER BETA}\N{MINUS SIGN}\N{SUPERSCRIPT TWO}\N{ARABIC-INDIC DIGIT THREE}",
 ]
 texts = st.text(max_size=30) | st.lists(st.sampled_from([*WORDS, " "]), max_size=14).map("".join)
 FORMS = ["({} + {})", "{} - {}", "{}*{}", "{}/{}", "({})^{}", "-{}*{}", "({} < {})", "min({}, {})"]
 FORMS += ["lap({})*{}", "delay({}, a)/{}", "diffuse({}, {})", "conv({}, tophat(a)) + {}"]
+FORMS += ["ifelse({} < 1, {}, a)", "(1 < {} < {})", "div({}*grad({}))", "∂({})/∂x*Δ(u + {})"]
+FORMS += ["({} < 1 or not {} < a)"]
 sound = st.recursive(
-    st.sampled_from(["u", "a", "x", "2", "0.125", "1e-20"]),
+    st.sampled_from(["u", "u(t - a)", "u_xx", "a", "x", "2", "0.125", "1e-20"]),
     lambda inner: st.builds(str.format, st.sampled_from(FORMS), inner, inner),
     max_leaves=12,
 )
