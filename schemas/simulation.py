@@ -107,6 +107,8 @@ class MeasuredFront(Result):
     c_min: float | None
     """The linear spreading speed in this direction, where the model has one."""
     reached_boundary: bool
+    accelerates: bool = False
+    """A fat tail drives it. `speed` is then `raw_speed`, and `speed_error` its change."""
 
 
 class MeasuredPattern(Result):

@@ -123,7 +123,8 @@ def _front(panel: Panel, run: Run) -> None:
     if (front := run.summary["front"]) is None:
         return notice(panel, "No front was found in this run.")
     axes, times, places = panel.subplots(), np.array(front["t"]), front["position"]
-    axes.plot(times, places, label=f"measured: speed {front['speed']:.5g}")
+    measured = "accelerating: mean" if front.get("accelerates") else "measured:"
+    axes.plot(times, places, label=f"{measured} speed {front['speed']:.5g}")
     if front["c_min"] is not None:
         velocity = front["c_min"] * (1 if front["direction"] in ("right", "up") else -1)
         line = places[-1] + velocity * (times - times[-1])

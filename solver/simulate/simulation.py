@@ -11,7 +11,7 @@ from solver.simulate.convergence.study import ConvergenceStudy
 from solver.simulate.diagnostics.front import Front, Fronts, measure_fronts
 from solver.simulate.diagnostics.pattern import Pattern, measure_pattern
 from solver.simulate.diagnostics.series import Series, measure_series
-from solver.simulate.diagnostics.theory import linear_speed, round_off_warnings
+from solver.simulate.diagnostics.theory import kernel_warnings, linear_speed, round_off_warnings
 from solver.simulate.diagnostics.warnings import warnings_for
 from solver.simulate.problem.problem import Problem
 from solver.simulate.survey.survey import Survey
@@ -44,7 +44,11 @@ def simulate(problem: Problem, host: Host) -> Simulation:
         front=front,
         c_min=None if front is None else linear_speed(problem, front.axis, front.sign),
         pattern=measure_pattern(solution, front is not None and not front.reached_boundary),
-        warnings=[*round_off_warnings(problem), *warnings_for(solution, fronts)],
+        warnings=[
+            *round_off_warnings(problem),
+            *kernel_warnings(problem),
+            *warnings_for(solution, fronts),
+        ],
     )
 
 

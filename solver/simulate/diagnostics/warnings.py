@@ -1,7 +1,6 @@
 """What a reader should know before trusting a simulation."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,16 +8,13 @@ from solver.simulate.convergence.error import SCAR
 from solver.simulate.convergence.solution import Solution
 from solver.simulate.diagnostics.front import Fronts
 from solver.simulate.diagnostics.seeds import misplaced_seed
+from solver.simulate.diagnostics.troughs import DEPTH, ESTABLISHED, Trough, shown_time
 from solver.simulate.survey.symbol import linear_terms
 
 _SETTLED = 0.02
 """Of a front's speed. A larger uncertainty shows in the two digits that a reader will quote."""
 _INVADING = 3
 """E-folds of growth over the run. With fewer, a moving contour is spreading, not invading."""
-_DEPTH = 1e-6
-"""Of the peak: less than one case where the peak is a million."""
-_ESTABLISHED = 1e-2
-"""Of the peak. A place below this may only be waiting for the front, and is in no trough."""
 
 
 def warnings_for(solution: Solution, fronts: Fronts) -> list[str]:
@@ -158,11 +154,15 @@ def _about_fronts(fronts: Fronts, is_expected: bool, start: float) -> Iterator[s
         return
     if fronts.boundary_time is not None:
         yield (
-            f"The front reached the boundary by t = {_shown(start, fronts.boundary_time)}. Its "
+            f"The front reached the boundary by t = {shown_time(start, fronts.boundary_time)}. Its "
             "speed is measured before that; use a larger domain to follow it longer."
         )
     front = fronts.farthest
-    if front is not None and front.speed_error > _SETTLED * abs(front.speed):
+    if (
+        front is not None
+        and not front.accelerates
+        and front.speed_error > _SETTLED * abs(front.speed)
+    ):
         yield (
             f"The front's speed has not settled: it is {front.speed:.4g} give or take "
             f"{front.speed_error:.2g}. Run longer, on a larger domain."
@@ -178,30 +178,10 @@ def _about_infection(solution: Solution) -> Iterator[str]:
     if name not in problem.infected:
         return
     if (trough := _deepest_trough(solution)) is not None:
-        depth = f"{trough.share:.1g}" if trough.share > 1e-12 else f"below {_DEPTH**2:g}"
-        where = ("in places, " if trough.comes_back else "everywhere, ") * (not problem.is_mixed)
-        course = where + ("and is back by" if trough.comes_back else "from")
-        yield (
-            f"Prevalence sinks very low: {name} falls to {depth} of its peak {course} "
-            f"t = {_shown(problem.t_start, trough.t)}. A real population would probably have "
-            "lost the disease there (extinction), which these equations cannot do."
-        )
+        yield trough.warning(problem)
 
 
-def _shown(start: float, t: float) -> str:
-    """To four digits of the time since the start."""
-    return f"{start + float(f'{t:.4g}'):.12g}"
-
-
-@dataclass(frozen=True)
-class _Trough:
-    share: float
-    """Of the peak."""
-    t: float
-    comes_back: bool
-
-
-def _deepest_trough(solution: Solution) -> _Trough | None:
+def _deepest_trough(solution: Solution) -> Trough | None:
     """One that infection returns from at some place, or else one over the whole domain."""
     checks, tracked = solution.schedule.checks, solution.problem.tracked
     peak = solution.scales[tracked]
@@ -213,11 +193,11 @@ def _deepest_trough(solution: Solution) -> _Trough | None:
     least = np.full(solution.run.grid.shape, np.inf)
     for batch in solution.run.samples.batches(checks):
         for index, values in zip(batch, solution.read(batch, tracked)[:, 0], strict=True):
-            thriving = values > _ESTABLISHED * peak
-            if (returned := least[thriving].min(initial=np.inf)) < _DEPTH * peak:
-                return _Trough(float(returned / peak), float(solution.schedule.times[index]), True)
+            thriving = values > ESTABLISHED * peak
+            if (returned := least[thriving].min(initial=np.inf)) < DEPTH * peak:
+                return Trough(float(returned / peak), float(solution.schedule.times[index]), True)
             np.minimum(least, values, out=least, where=thriving | (least < np.inf))
-    sunk = np.flatnonzero((highest < _DEPTH * peak) & (times > times[highest.argmax()]))
+    sunk = np.flatnonzero((highest < DEPTH * peak) & (times > times[highest.argmax()]))
     return (
-        _Trough(max(0.0, highest[sunk].min() / peak), times[sunk[0]], False) if len(sunk) else None
+        Trough(max(0.0, highest[sunk].min() / peak), times[sunk[0]], False) if len(sunk) else None
     )

@@ -11,7 +11,7 @@ from solver.model.expression import Expr, X, Y, walk
 from solver.model.names import canonical_keys
 from solver.model.operators import extents_of, is_integral
 from solver.model.parameters import check_range
-from solver.simulate.problem.formulas import constant
+from solver.simulate.problem.formulas import constant, depends_on
 from solver.simulate.problem.inputs import Inputs
 from solver.simulate.problem.problem import Event, Problem, holds_state
 from solver.simulate.problem.series import require_rising
@@ -29,7 +29,7 @@ def read_events(given: Specification, inputs: Inputs) -> tuple[Event, ...]:
     for index, one in enumerate(given.events):
         field = f"events.{index}"
         _check_form(one, field)
-        times = _times(one, given, limits.event_firings - firings, field, limits.event_firings)
+        times = _times(one, given, field, limits.event_firings - firings, limits.event_firings)
         firings += len(times)
         condition = None if one.when is None else _condition(one.when, f"{field}.when", inputs)
         values = list(_values(one, field, inputs))
@@ -52,7 +52,7 @@ def with_ranges_of_settings(problem: Problem) -> Problem:
             if (value := dict(event.parameters).get(name)) is None:
                 continue
             field = f"events.{event.index}.set.{name}"
-            if name in lags and any(p.kind not in _PLAIN and not p.args for p in walk([value])):
+            if name in lags and depends_on(value):
                 raise InputError(f"{name} sets a delay, so {field} must be a number.", field)
             if not holds_state(value):
                 values.append(_checked(problem, name, value, field))
@@ -61,9 +61,6 @@ def with_ranges_of_settings(problem: Problem) -> Problem:
             one, times=times, values=np.array([values[0], min(values), max(values)])
         )
     return replace(problem, series=series)
-
-
-_PLAIN = ("number", "parameter")
 
 
 def _checked(problem: Problem, name: str, value: Expr, field: str) -> float:
@@ -88,7 +85,7 @@ def _check_form(one: Intervention, field: str) -> None:
 
 
 def _times(
-    one: Intervention, run: Specification, room: int, field: str, limit: int
+    one: Intervention, run: Specification, field: str, room: int, limit: int
 ) -> tuple[float, ...]:
     """Those within the run, counted from its start. One at its very end would change nothing."""
     times: Sequence[float] = one.at or ()
@@ -99,12 +96,13 @@ def _times(
             message = f"{field} is out of order: until, {one.until:g}, is before at, {times[0]:g}."
             raise InputError(message, f"{field}.until")
         end = min(run.t_end, math.inf if one.until is None else one.until)
-        first = max(0.0, np.ceil((run.t_start - slack - times[0]) / one.every))
-        count = np.floor((end + slack - times[0]) / one.every) + 1 - first
-        if not count <= room + 1:
-            excess = f"With {field}, events fire {limit - room + count:,.0f} times"
+        if (count := (end - max(times[0], run.t_start)) / one.every) > room + 1:
+            excess = f"With {field}, events fire {limit - room + count:.6g} times"
             raise LimitError("event_firings", limit, excess, f"{field}.every")
-        times = (times[0] + one.every * (first + np.arange(max(count, 0)))).tolist()
+        early = run.t_start - slack - times[0]
+        first = times[0] if early <= 0 else run.t_start - slack + -early % one.every
+        repeats = first + one.every * np.arange(max(count, 0) + 2)
+        times = repeats[repeats <= end + slack].tolist()
     within = [t for t in times if run.t_start - slack <= t < run.t_end - slack]
     if len(within) > room:
         excess = f"With {field}, events fire {limit - room + len(within):,} times"
@@ -122,13 +120,15 @@ def _condition(text: str, field: str, inputs: Inputs) -> Expr:
 def _uniform(typed: Expr, field: str, inputs: Inputs) -> Expr:
     (expr,) = inputs.written_out([typed], field)
     for part in () if inputs.is_mixed else walk([expr], stop=is_integral):
-        if part.kind in ("variable", "data") or part in (X, Y):
-            name = part.name.removeprefix("parameters.")
-            raise InputError(
-                f"{field} must be the same at all places, and {name} is not. Use a total, such as "
-                f"integral({name}), or that of a part, such as integral({name}*(x < 10)).",
-                field,
-            )
+        if part.kind == "variable":
+            hint = f"Use a total, such as integral({part.name}) or integral({part.name}*(x < 10))"
+        elif part.kind == "data" or part in (X, Y):
+            hint = "To act on one place, set a number k in a parameter such as b*(1 - k*(x < 10))"
+        else:
+            continue
+        name = part.name.removeprefix("parameters.")
+        message = f"{field} must be the same at all places, and {name} is not. {hint}."
+        raise InputError(message, field)
     return expr
 
 

@@ -19,6 +19,7 @@ from solver.simulate.survey.survey import Survey
 from workers.operations.contract import CheckContext, JobOperation, Outcome, RunContext
 from workers.operations.models import provenance
 from workers.operations.simulation.request import Posed, pose, wall_value
+from workers.operations.simulation.together import together_with
 
 _SUMMARY_BYTES = 5_000
 """The front's positions, the trials and the warnings."""
@@ -95,4 +96,6 @@ def warm_up() -> None:
         outcome_of(posed, simulate(posed.problem, LocalHost(Path(folder))))
 
 
-SIMULATION = JobOperation(SimulationRequest, SimulationResult, check, run, warm_up)
+SIMULATION = JobOperation(
+    SimulationRequest, SimulationResult, check, run, warm_up, together_with(run)
+)

@@ -145,6 +145,7 @@ def _front(name: str, simulation: Simulation) -> schema.MeasuredFront | None:
             "speed": front.speed,
             "speed_error": front.speed_error,
             "c_min": simulation.c_min,
+            "accelerates": front.accelerates,
             "reached_boundary": front.reached_boundary,
         }
     )
