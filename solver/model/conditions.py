@@ -4,6 +4,7 @@ They need no nodes of their own, so every solver finds their jumps where it find
 """
 
 from solver.errors import InputError
+from solver.heartbeat import heartbeat
 from solver.model.expression import ONE, ZERO, Expr, node, walk
 from solver.model.operators import is_operator
 
@@ -15,6 +16,7 @@ _SAFE_AT_ZERO = frozenset({"exp", "expm1", "log1p", "asin", "acos", "sinh", "cos
 
 def as_condition(expr: Expr, position: int) -> Expr:
     """A parameter is a switch, which is on unless it is zero."""
+    heartbeat()
     if expr.kind in ("parameter", "number"):
         return node("<", ZERO, node("abs", expr))
     if expr.kind == "step":
@@ -56,6 +58,7 @@ def _finite_unless(taken: Expr, branch: Expr) -> Expr:
     def is_whole(part: Expr) -> bool:
         return part.kind in _COMPARISONS or is_operator(part) or not part.args
 
+    heartbeat()
     done: dict[Expr, Expr] = {}
     for part in walk([branch], stop=is_whole):
         if is_whole(part):

@@ -1,10 +1,12 @@
 """Which classes the keys of equations and flows name."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from difflib import SequenceMatcher
 
 from solver.errors import InputError
+from solver.heartbeat import heartbeat
 from solver.limits import SolverLimits
 from solver.model.arrows import ends_of
 from solver.model.names import MAX_NAME_LENGTH, NAME_PATTERN, canonical_keys
@@ -21,6 +23,8 @@ _RATE_OF = [
         rf"(?:[d∂]/[d∂]t|∂_t|∂ₜ)\({_OF}\)",
     )
 ]
+_MOST_COMPARED = SolverLimits.parameters
+"""Flows. Each name is compared with all others, and more than this are past the usual limit."""
 _ALIKE = 0.8
 """difflib's ratio for names of five letters that differ in one."""
 
@@ -69,6 +73,8 @@ def subscripted_keys(
 
 def check_flow_ends(source: ModelSource, started: Iterable[str]) -> None:
     """A flow may bring in a class, as "I -> R" does R. A misspelt one must not pass as that."""
+    if len(source.flows) > _MOST_COMPARED:
+        return
     ends = {key: ends_of(key) for key in source.flows}
     roles = {
         name: role
@@ -77,13 +83,13 @@ def check_flow_ends(source: ModelSource, started: Iterable[str]) -> None:
     }
     known = {*source.equations, *source.infected, *(source.disease_free or ()), *started}
     known |= _read_in(source.texts(), {*source.variables, *roles})
-    named = [end for pair in ends.values() for end in pair]
+    named = Counter(end for pair in ends.values() for end in pair)
     for key, (origin, target) in ends.items():
         for name in filter(None, (origin, target)):
             if name in roles:
                 message = f"'{name}' in the flow {key!r} is a {roles[name]}, not a class."
                 raise InputError(message, f"model.flows.{key}")
-            if name in known or named.count(name) > 1:
+            if name in known or named[name] > 1:
                 continue
             if doubt := _doubt(name, origin, source):
                 raise InputError(
@@ -94,6 +100,7 @@ def check_flow_ends(source: ModelSource, started: Iterable[str]) -> None:
 
 
 def _doubt(name: str, origin: str | None, source: ModelSource) -> str | None:
+    heartbeat()
     for other in source.variables:
         if other != name and _is_slip(name, other):
             return f"it is much like '{other}'."

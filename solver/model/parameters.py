@@ -25,10 +25,10 @@ def bind_parameters(model: Model, values: Parameters) -> dict[str, float]:
     found = dict(zip(constants, map(float, program(bound.values())), strict=True))
     for expr, value in found.items():
         if not math.isfinite(value):
-            raise _refusal(expr, bound, f"{to_text(expr)} is not a finite number")
+            raise _refusal(model, expr, bound, f"{to_text(expr)} is not a finite number")
     for expr, extent in extents:
         if rule := extent.fault(found[expr]):
-            raise _refusal(expr, bound, f"The {extent.meaning}, {to_text(expr)}, {rule}")
+            raise _refusal(model, expr, bound, f"The {extent.meaning}, {to_text(expr)}, {rule}")
     if model.kernels:
         check_kernels((*model.equations, *model.definitions.values()), bound)
     return bound
@@ -76,9 +76,11 @@ def _constants(model: Model) -> tuple[list[Expr], Program, list[tuple[Expr, Exte
     return constants, Program(constants, [parameter(name) for name in model.parameters]), extents
 
 
-def _refusal(expr: Expr, values: Parameters, cause: str) -> InputError:
+def _refusal(model: Model, expr: Expr, values: Parameters, cause: str) -> InputError:
     names = [part.name for part in walk([expr]) if part.kind == "parameter"]
     if not names:
-        return InputError(f"{cause}.", "model.equations")
+        fields = [f"{stage.field}.after" for stage in model.stages if expr is stage.duration]
+        fields += [flow.field for flow in model.flows if expr in walk([flow.rate])]
+        return InputError(f"{cause}.", [*fields, "model.equations"][0])
     given = ", ".join(f"{name} = {values[name]:g}" for name in names[:8])
     return InputError(f"{cause} (here {given}).", f"parameters.{names[0]}")

@@ -145,6 +145,14 @@ class Scope:
             )
         if name == "conv" and args[1].kind == _KERNEL:
             return self.kernels[args[1].name](args[0])
+        if name in _JOINS:
+            pairs = zip(part.args, args, strict=True)
+            return _JOINS[name](
+                *(
+                    arg if typed.name in _JOINS else conditions.as_condition(arg, position)
+                    for typed, arg in pairs
+                )
+            )
         return _signed(name, args, position) or _apply(name, args, position)
 
     def _checked(self, expr: Expr | Flux) -> Expr:
@@ -217,9 +225,7 @@ def _check_arity(name: str, count: int, text: str, position: int) -> None:
 
 
 def _signed(name: str, args: list[Expr], position: int) -> Expr | Flux | None:
-    """The meaning of a sign, or of ifelse."""
-    if name in (AND, OR, NOT):
-        return _JOINS[name](*(conditions.as_condition(arg, position) for arg in args))
+    """The meaning of ifelse, or of the sign of a derivative."""
     if name == "ifelse":
         return conditions.chosen(conditions.as_condition(args[0], position), *args[1:])
     if name in (NABLA_SQUARED, LAPLACE):

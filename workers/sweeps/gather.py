@@ -28,6 +28,8 @@ class _Table:
         self._sweep = sweep
         self._failed = np.zeros(sweep.size)
         self._first: dict[str, Any] = {}
+        self._fixed: dict[str, Any] = {}
+        """A formula in a varied parameter varies too."""
         self._columns: dict[str, Cell] = {}
         self._numbers: dict[str, Array] = {}
 
@@ -38,7 +40,10 @@ class _Table:
 
     def add(self, index: int, result: dict[str, Any] | None, row: dict[str, Cell]) -> None:
         self._failed[index] = result is None
-        self._first = self._first or result or {}
+        if result and not self._first:
+            self._first, self._fixed = result, result.get("parameters", {})
+        if result and not self._fixed.items() <= (given := result.get("parameters", {})).items():
+            self._fixed = {k: value for k, value in self._fixed.items() if given.get(k) == value}
         self._columns.update(row)
         for name, value in row.items():
             if isinstance(value, _NUMBERS):
@@ -56,7 +61,6 @@ class _Table:
 
     def document(self, findings: Findings) -> SweepDocument:
         sweep, failed = self._sweep, int(self._failed.sum())
-        fixed = self._first.get("parameters", {})
         # An object that is null at some points has its columns from the others.
         parents = {name[:at] for name in self._columns for at, c in enumerate(name) if c == "."}
         return SweepDocument.model_validate(
@@ -70,7 +74,7 @@ class _Table:
                 },
                 "columns": [name for name in self._columns if name not in parents],
                 "model": self._first.get("model"),
-                "parameters": {k: v for k, v in fixed.items() if k not in sweep.axes},
+                "parameters": {k: v for k, v in self._fixed.items() if k not in sweep.axes},
                 "version": VERSION,
                 "units": self._first.get("units"),
                 "find": sweep.find and dict(sweep.find),

@@ -27,7 +27,7 @@ WORDS = [
 texts = st.text(max_size=30) | st.lists(st.sampled_from([*WORDS, " "]), max_size=14).map("".join)
 FORMS = ["({} + {})", "{} - {}", "{}*{}", "{}/{}", "({})^{}", "-{}*{}", "({} < {})", "min({}, {})"]
 FORMS += ["lap({})*{}", "delay({}, a)/{}", "diffuse({}, {})", "conv({}, tophat(a)) + {}"]
-FORMS += ["ifelse({} < 1, {}, a)", "(1 < {} < {})", "div({}*grad({}))", "∂({})/∂x*Δ(u + {})"]
+FORMS += ["ifelse({} < 1, {}, a)", "(1 < {} < {})", "div(({})*grad({}))", "∂({})/∂x*Δ(u + {})"]
 FORMS += ["({} < 1 or not {} < a)"]
 sound = st.recursive(
     st.sampled_from(["u", "u(t - a)", "u_xx", "a", "x", "2", "0.125", "1e-20"]),
