@@ -4,6 +4,7 @@ It is stable if every root at wavenumber zero has a negative real part, but for 
 conserved total.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -98,6 +99,10 @@ def invasion_rate(model: Model, parameters: Parameters, state: Reals) -> float:
     fading = [mode for mode in stage_modes(model, parameters, state) if mode.name not in lossless]
     roots, neutral, _ = _without_zeros(blocks, stages, fading)
     rate = max((_without_round_off(*root).real for root in roots), default=None)
+    # A gamma delay's own tail fades at its branch point, and nothing behind it fades faster.
+    for block in blocks:
+        if math.isfinite(block.cut) and (rate is None or rate < block.tail_rate < 0):
+            rate = block.cut
     if rate is None and not neutral:
         raise SolverError("No root of the characteristic equation was found.")
     return 0.0 if rate is None else rate

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from schemas.analysis.common import ComplexNumber
 from schemas.analysis.equilibria import (
     ConservedTotal,
@@ -12,7 +14,7 @@ from schemas.analysis.equilibria import (
 )
 from solver.arrays import Parameters, Reals
 from solver.limits import SolverLimits
-from solver.linear.characteristic.matrix import NotDifferentiableError
+from solver.linear.characteristic.matrix import NotDifferentiableError, linearise
 from solver.linear.equilibria.disease_free import (
     disease_free_state,
     invasion_gap,
@@ -27,6 +29,7 @@ from solver.linear.equilibria.states import (
     negative_state_warnings,
 )
 from solver.linear.reproduction.next_generation import NoReproductionNumberError, next_generation
+from solver.linear.spectrum.tails import tail_warnings
 from solver.linear.spreading.assumptions import host_warnings
 from solver.model.model import Model
 from solver.model.text import to_text
@@ -44,7 +47,7 @@ def equilibria(request: EquilibriaRequest, limits: SolverLimits) -> EquilibriaRe
     free = None if model.disease_free is None else disease_free_state(model, parameters)
     found = endemic_states(model, parameters)
     totals = [None] * len(found.laws) if found.totals is None else found.totals.tolist()
-    return EquilibriaResult(
+    result = EquilibriaResult(
         **provenance(model, parameters),
         **_invasion(model, parameters, free),
         disease_free=None
@@ -61,6 +64,20 @@ def equilibria(request: EquilibriaRequest, limits: SolverLimits) -> EquilibriaRe
             *negative_state_warnings(model, parameters),
         ],
     )
+    result.warnings += _tail_warnings(model, parameters, result)
+    return result
+
+
+def _tail_warnings(model: Model, parameters: Parameters, result: EquilibriaResult) -> list[str]:
+    found: list[str] = []
+    for one in filter(None, [result.disease_free, *result.endemic]):
+        rates = [one.leading_root.re] if one.leading_root else []
+        if one is result.disease_free and result.invasion_rate is not None:
+            rates.append(result.invasion_rate)
+        if rates and min(rates) < 0:
+            whole = linearise(model, parameters, np.array(list(one.state.values())))
+            found += tail_warnings([whole], min(rates))
+    return list(dict.fromkeys(found))
 
 
 def _equilibrium(model: Model, parameters: Parameters, steady: SteadyState) -> Equilibrium:
