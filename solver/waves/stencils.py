@@ -53,6 +53,8 @@ _GAUSS = np.polynomial.legendre.leggauss(7)
 _WIDEST = 200_000
 # A tail that goes further round a loop is faded out over so many laps, and the rest spread evenly.
 _LAPS = 24
+# A rough stencil follows a heavy tail for so many cells, and at least over this share of the mass.
+_ROUGH_REACH, _BULK = 200, 0.99
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,8 @@ class Frame:
     bloch: float = 0.0
     reach: float = math.inf
     """On a line: so many cells away every node sees the end values, so a tail may be lumped."""
+    is_rough: bool = False
+    """Whether to lump a heavy tail far sooner. That is good enough for Newton's matrix."""
 
     def transport(self) -> Stencil:
         """c * d/dxi."""
@@ -119,7 +123,10 @@ class Frame:
             return self._adapt(_gather(*_nodes_at(distances / self.step), masses))
         if not isinstance(operator, Distribution):
             raise MissingCaseError(use.kind, "in the moving frame")
-        _, masses, nodes, weights = _past(operator, self.speed / self.step, self.period, self.reach)
+        pace, reach = self.speed / self.step, self.reach
+        if self.is_rough and operator.tail_rate == 0:
+            reach = min(reach, max(_ROUGH_REACH, abs(pace) * operator.quantile(_BULK)))
+        _, masses, nodes, weights = _past(operator, pace, self.period, reach)
         return self._adapt(_gather(nodes, weights, masses))
 
     def fading(self, use: Expr, period: int) -> FadingStencil:
@@ -132,7 +139,7 @@ class Frame:
         return FadingStencil(offsets, lags, csr_array((shares.ravel(), (rows, columns))))
 
     def _own(self, kernel: OwnKernel) -> Stencil:
-        near, lacks_tail = _own_stencil(kernel, self.step, self.period, self.reach)
+        near, lacks_tail = _own_stencil(kernel, self.step, self.period, self.reach, self.is_rough)
         stencil = self._adapt(near)
         if not lacks_tail:
             return stencil
@@ -179,7 +186,7 @@ def _kernel_masses(kernel: ContactKernel, step: float) -> tuple[Reals, Reals]:
 
 @lru_cache(maxsize=8)
 def _own_stencil(
-    kernel: OwnKernel, step: float, period: int | None, reach: float
+    kernel: OwnKernel, step: float, period: int | None, reach: float, is_rough: bool
 ) -> tuple[Stencil, bool]:
     """And whether it lacks a far tail, which on a loop is to be spread evenly."""
     table, furthest = kernel.table, step * (reach if period is None else _LAPS * period)
@@ -187,6 +194,10 @@ def _own_stencil(
         furthest = max(furthest, 3 * table.features)
     span = table.span(_KERNEL_FOLDS)
     low, high = np.clip(span, -furthest, furthest)
+    if is_rough and not kernel.strip_behind:
+        low = max(low, min(-_ROUGH_REACH * step, table.quantile(1 - _BULK)))
+    if is_rough and not kernel.strip:
+        high = min(high, max(_ROUGH_REACH * step, table.quantile(_BULK)))
     steps, weights = _quadrature(*table.breaks(low, high), cells_per_unit=1 / step)
     masses, is_cut = weights * table.density(steps), (low, high) != span
     if period is not None and is_cut:

@@ -80,7 +80,8 @@ def _direction(
     sample, weights = profile.sample(start), profile.weights()[:, start:]
     residual = sample.residual(profile.frame)
     fading = {index: rate * profile.step for index, rate in profile.edge.precursors.items()}
-    matrix = LineMatrix(sample.jacobian(profile.frame), weights, {} if start else fading)
+    stencils = sample.expressions.stencils(replace(profile.frame, is_rough=True))
+    matrix = LineMatrix(sample.jacobian(profile.frame, stencils), weights, {} if start else fading)
     infected = profile.invasion.infected
     leader = infected[
         int(np.argmax((profile.prevalence_weights * profile.values[:, profile.origin])[infected]))

@@ -195,7 +195,7 @@ class Plane:
             places = ridges + scales * np.linspace(-1, 1, 17)
         # Far from the ridge a fat tail changes over the distance to the next landmark.
         ends = np.sort(np.hstack([(marks - ridges) / scales, [-np.inf, 0, np.inf] + 0 * ridges]))
-        if self._rings is not None:
+        if self._rings is not None:  # Both halves of the line are alike.
             ends = np.maximum(ends, -ridges / scales)
         has_digits = np.abs(peaks) < _NO_DIGITS
         is_long = np.diff(ends) > 1e-13 * np.minimum(np.abs(ends[:, 1:]), np.abs(ends[:, :-1]))
@@ -213,6 +213,7 @@ class Plane:
             accuracy = {"minlevel": 4, "maxlevel": 6, "atol": 1e-15, "rtol": 1e-13}
             pieces = tanhsinh(integrand, *limits, args=(1.0 * line,), **accuracy).integral
         totals = np.bincount(line, np.nan_to_num(pieces), len(lines)) * scales[:, 0]
+        totals *= 1 if self._rings is None else 2
         return np.where(has_digits, peaks + np.log(totals), peaks)
 
 

@@ -118,9 +118,9 @@ class Table:
 
     def span(self, folds: float) -> tuple[float, float]:
         """Beyond each end lies exp(-folds) of the mass, or less."""
-        left, right = self.log_masses > -folds - 3  # For a survey's coarse steps.
-        low = self.places[max(int(left.argmax()) - 1, 0)]
-        high = self.places[min(len(right) - int(right[::-1].argmax()), len(right) - 1)]
+        left, right = self.log_masses > -folds
+        low = self.places[max(int(left.argmax()) - 2, 0)]
+        high = self.places[min(len(right) + 1 - int(right[::-1].argmax()), len(right) - 1)]
         return float(max(low, self.edges[0])), float(min(high, self.edges[-1]))
 
     @cached_property
@@ -282,12 +282,12 @@ class _Fit:
         self.first_edges = np.concatenate([[low], marks, [high]])
         # Lower sums, since too low a floor costs only panels.
         floors = _either_side(np.minimum(logs[1:], logs[:-1]) + log_gaps)
-        for floor, goes_on, end in zip(floors, self.goes_on, (low, high), strict=True):
-            rim = end + math.copysign(_RIM * min(high - low, 1e3 * self._width), self._centre - end)
+        first, last = self.places[np.flatnonzero(logs > -np.inf)[[0, -1]]]
+        rim = _RIM * min(min(last, high) - max(first, low), 1e3 * self._width)
+        inner = np.searchsorted(self.places, [first + rim, last - rim]) - [0, 1]
+        for floor, goes_on, place in zip(floors, self.goes_on, inner, strict=True):
             if not goes_on:
-                np.maximum(
-                    floor, max(floor[np.abs(self.places - rim).argmin()], -_DEEPEST), out=floor
-                )
+                np.maximum(floor, max(floor[place], -_DEEPEST), out=floor)
         self._floors = floors.min(axis=0)
         self._log_gaps = np.log(np.gradient(self.places))
 
