@@ -75,9 +75,7 @@ def model_latex(model: Model) -> dict[str, dict[str, str]]:
     return {
         "equations": lines(equations, r"\frac{\partial %s}{\partial t} ="),
         "definitions": lines({n: tree(text) for n, text in source.definitions.items()}, "%s ="),
-        "kernels": lines(
-            {n: tree(text) for n, text in source.kernels.items()}, r"%s \propto"
-        ),
+        "kernels": lines({n: tree(text) for n, text in source.kernels.items()}, r"%s \propto"),
         "flows": {key: arrow(key, flow) for key, flow in source.flows.items()},
     }
 

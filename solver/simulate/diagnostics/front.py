@@ -8,10 +8,10 @@ import numpy as np
 from solver.arrays import Integers, Reals
 from solver.simulate.convergence.solution import Solution
 from solver.simulate.diagnostics.summit import summit
-from solver.simulate.diagnostics.theory import accelerates
+from solver.simulate.diagnostics.theory import accelerates, is_seasonal
 from solver.simulate.grid import Axis
 from solver.simulate.interpolation import neighbours
-from solver.simulate.problem.formulas import changes_in_time, depends_on
+from solver.simulate.problem.formulas import depends_on
 
 DIRECTIONS = {(0, 1): "right", (0, -1): "left", (1, 1): "up", (1, -1): "down"}
 """By axis and sign."""
@@ -57,7 +57,7 @@ def measure_fronts(solution: Solution) -> Fronts:
     times = solution.schedule.times[solution.schedule.checks]
     error = float((solution.errors * solution.scales)[solution.problem.tracked])
     problem, fronts, contacts = solution.problem, [], []
-    seasonal = changes_in_time(problem, problem.equations)
+    seasonal = is_seasonal(problem)
     uneven = (
         seasonal
         or solution.run.cut is not None

@@ -10,9 +10,10 @@ from solver.errors import EpiwaveError
 from solver.linear.characteristic.matrix import WaveDirection
 from solver.linear.spreading.assumptions import equations_with_cutoff
 from solver.linear.spreading.speed import SpreadingSpeed, spreading_speed
-from solver.model.operators import is_contact
+from solver.model.expression import walk
+from solver.model.operators import is_contact, is_integral
 from solver.model.operators.own.kernel import OwnKernel
-from solver.simulate.problem.formulas import parts_of
+from solver.simulate.problem.formulas import changes_in_time, parts_of
 from solver.simulate.problem.kernels import kernel_for
 from solver.simulate.problem.problem import Problem
 
@@ -70,8 +71,17 @@ def round_off_warnings(problem: Problem) -> list[str]:
 
 
 def _uniform_parameters(problem: Problem) -> dict[str, float] | None:
-    """None on a landscape, where linear theory does not apply."""
+    """None on a landscape or under interventions, where linear theory does not apply."""
     model = problem.model
-    if problem.equations == model.equations and problem.numbers.keys() >= set(model.parameters):
-        return {name: problem.numbers[name] for name in model.parameters}
-    return None
+    if (
+        any(name in problem.landscapes or name not in problem.numbers for name in model.parameters)
+        or any(part.kind == "coordinate" or is_integral(part) for part in walk(model.equations))
+        or any(event.index is not None for event in problem.events)
+    ):
+        return None
+    return {name: problem.numbers[name] for name in model.parameters}
+
+
+def is_seasonal(problem: Problem) -> bool:
+    """The equations of a stage of fixed length change in time too, but only as it first fills."""
+    return _uniform_parameters(problem) is None and changes_in_time(problem, problem.equations)

@@ -14,6 +14,7 @@ from solver.linear.characteristic.matrix import NotDifferentiableError, linearis
 from solver.linear.equilibria.disease_free import infected_flags
 from solver.linear.equilibria.states import endemic_states
 from solver.linear.spectrum.growth import growth_curve
+from solver.linear.spectrum.tails import tail_warnings
 from solver.model.model import Model
 from solver.waves.equation import WAVE_RESIDUAL, Direction
 from solver.waves.interpolation import interpolate
@@ -102,6 +103,9 @@ def compute_wavetrain(
     warnings = [_ILL_POSED] * _is_ill_posed(model, parameters, best.train.family.steady)
     warnings += [_MARGINAL] * wave.spectrum.is_marginal
     warnings += _spectrum_warnings(wave)
+    warnings += tail_warnings(
+        [linearise(model, parameters, best.train.family.steady)], wave.spectrum.leading.real
+    )
     if not wave.spectrum.stable:
         warnings += [f"A stable wave may have been missed: {text}." for text in found.failures]
     others = [candidate for candidate in found.candidates if candidate is not best]
