@@ -3,7 +3,17 @@
 import subprocess
 import sys
 
-NAMES = ("simulator", "workloads", "trust", "scaling", "latency", "sweeps", "load", "soak")
+NAMES = (
+    "simulator",
+    "workloads",
+    "language",
+    "trust",
+    "scaling",
+    "latency",
+    "sweeps",
+    "load",
+    "soak",
+)
 
 
 def main() -> int:

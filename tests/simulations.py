@@ -19,6 +19,13 @@ from solver.simulate.survey.survey import Survey
 from workers.operations.simulation.outcome import outcome_of
 from workers.operations.simulation.request import pose
 
+SIR = {
+    "equations": {"S": "-beta*S*I", "I": "D*lap(I) + beta*S*I - gamma*I"},
+    "parameters": {"beta": 2, "gamma": 0.5, "D": 1},
+    "infected": ["I"],
+    "disease_free": {"S": 1},
+}
+
 
 def typed(equations, initial, domain, t_end, infected=None, **more):
     """A request. One equation and one initial state are those of `u`."""

@@ -12,6 +12,7 @@ PAGES = [
     "README.md",
     "docs/language.md",
     "docs/simulation.md",
+    "docs/interventions.md",
     "docs/analysis.md",
     "docs/plots.md",
     "docs/gallery.md",

@@ -84,6 +84,7 @@ class Integrator:
         arena.hold("leeway", system.leeway)
         arena.hold("follows_edge", system.follows_edge, np.int64)
         arena.set(
+            t_start=system.t_start,
             t_end=system.time_scales.t_end,
             tolerance=system.settings.step_tolerance,
             shortest_lag=min((lags[0] for lags in system.lags.values()), default=math.inf),

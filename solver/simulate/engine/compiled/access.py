@@ -57,7 +57,7 @@ def slot_address(run: RunState, source: int, slot: int) -> int:
 @compiled
 def nudge(run: RunState) -> float:
     """Stages keep this far inside their step, to stay on its side of a jump at either end."""
-    inset: float = 1e-14 * (run.t + run.longest_lag)
+    inset: float = 1e-14 * (run.t + run.longest_lag + abs(run.t_start))
     return inset
 
 

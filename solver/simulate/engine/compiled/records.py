@@ -110,7 +110,7 @@ SETUP = _record(
     "extremes glimpses matrices idle_reach row_sums conditions condition_count holds "
     # The method.
     "stages stage_count sums dense error_order",
-    "t_end tolerance shortest_lag longest_lag level implicit watch_from same_time",
+    "t_start t_end tolerance shortest_lag longest_lag level implicit watch_from same_time",
     ("registers", "i8", REGISTERS + 1),
 )
 
