@@ -105,7 +105,7 @@ def solve_together(problem: Problem, varied: Mapping[str, Reals]) -> list[Solved
         runs = run(points, pair)
         values, least, errors, is_done = _judged(problem, runs, pair[1])
         is_met = (errors <= problem.tolerance).all(axis=1)
-        work = np.reshape([runs.steps, runs.evaluations], (2, 2, -1)).T.tolist()
+        work = np.reshape([runs.steps, runs.evaluations], (2, 2, -1)).transpose(2, 0, 1).tolist()
         for index in np.flatnonzero(is_done & is_met).tolist():
             solved[points[index]] = Solved(
                 numbers=dict(zip(numbers, table[:, points[index]].tolist(), strict=True)),
@@ -113,7 +113,7 @@ def solve_together(problem: Problem, varied: Mapping[str, Reals]) -> list[Solved
                 least=least[index].tolist(),
                 largest=runs.largest[len(points) + index].tolist(),
                 errors=errors[index].tolist(),
-                trials=[(pair[0], *work[index][0]), (pair[1], *work[index][1])],
+                trials=list(zip(pair, *work[index], strict=True)),
             )
         points, tolerance = points[is_done & ~is_met], pair[1] / _TIGHTER
     return solved

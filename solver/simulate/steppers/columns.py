@@ -20,7 +20,7 @@ _FLOOR = 1e-9
 """Of the largest that a variable has been. Above it the error is relative, as growth needs."""
 _RETURNED = 1e3
 """A variable that rises to so many times the floor after sinking below it has magnified an error
-that was not controlled."""
+that was not controlled. Under a tight tolerance, less of a rise counts."""
 _START = 1e-3
 """The first step, as a share of the run. It is cut at once if it is too long."""
 _SAFETY, _LEAST_CHANGE, _MOST_CHANGE = 0.9, 0.2, 10.0
@@ -152,7 +152,8 @@ class _Going:
         sizes = np.abs(self.state)
         self.floor = np.maximum(self.floor, _FLOOR * sizes)
         self.has_sunk |= (sizes < self.floor) & (np.abs(self.range).max(axis=0) > self.floor)
-        has_returned = (self.has_sunk & (sizes > _RETURNED * self.floor)).any(axis=0)
+        noticed = np.clip(self.tolerances / _FLOOR, 1, _RETURNED) * self.floor
+        has_returned = (self.has_sunk & (sizes > noticed)).any(axis=0)
         self.is_lost = has_returned | ~(self.t + self.step > self.t)
 
 

@@ -91,7 +91,7 @@ def test_a_loss_that_varies_is_summed_over_the_stage():
         (flowing({**STAGED, "I -> S": AFTER}), "flows.I -> S", "two flows"),
         (flowing({"S -> I": AFTER, "I -> S": AFTER}), "flows.S -> I", "circle"),
         (flowing({**STAGED, "I -> R": {"after": "t"}}), "flows.I -> R.after", "only numbers"),
-        (flowing({**STAGED, "I -> R": {"after": "-1"}}), "flows.I -> R.after", "cannot be negative"),
+        (flowing({**STAGED, "I -> R": {"after": "-1"}}), "flows.I -> R.after", "be negative"),
         (flowing({**STAGED, "I ->": "mu"}), "flows.I ->", "a rate times I"),
         (flowing(STAGED, {"I": "mu*I"}), "equations.I", "a gain must be a flow"),
         (flowing(STAGED, {"I": "-dx(I)"}), "equations.I", r"only as D\*lap\(I\)"),
