@@ -42,6 +42,8 @@ _LEAST_PHASE = 8
 _SHORT_DELAY = 1e-4
 # Within this angle of a cut, an estimate is taken for one of those that stand for it.
 _ON_CUT = 0.1
+# A weak feedback puts a root so close to a branch point that only starts at these shares reach it.
+BESIDE_BRANCH = np.array([1e-8, 1e-4], complex)
 
 
 def resolvable_height(block: Characteristic) -> float:
@@ -226,6 +228,8 @@ def _starts_beside_cut(block: Characteristic, exponents: Any, ranked: Complexes)
     """
     on_cut = (ranked.real < block.cut) & (np.abs(ranked.imag) < _ON_CUT * np.abs(ranked.real))
     best = np.take_along_axis(ranked, on_cut.argsort(axis=1, kind="stable")[:, :_POLISHED], axis=1)
+    if block.cut in block.singularities:
+        best = np.hstack([best, np.tile(block.cut * (1 - BESIDE_BRANCH), (len(best), 1))])
     if not block.lag:
         return best
     frozen = _rightmost(np.linalg.eigvals(-block.matrix(0.0, exponents)).astype(complex))

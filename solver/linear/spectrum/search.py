@@ -16,7 +16,7 @@ from solver.linear.spectrum.contour import (
     winding_number,
 )
 from solver.linear.spectrum.function import CharacteristicFunction
-from solver.linear.spectrum.leading import AT_POLE, newton
+from solver.linear.spectrum.leading import AT_POLE, BESIDE_BRANCH, newton
 
 # A box with more is not searched, since the work grows as their square. A request lists 500.
 MAX_ROOTS = 4000
@@ -103,6 +103,7 @@ class RootSearch:
             )
         for pole, power in self.function.poles.items():
             if pole <= cut:
+                self.start_from(pole * (1 - BESIDE_BRANCH))
                 size = self._clearance(pole, power) / 2
                 self._slit.append(Box(pole - size, pole + size, -size, size))
         # It widens with the distance from zero, as the blur of a root does.

@@ -9,6 +9,7 @@ from solver.model.expression import walk
 from solver.simulate.convergence.forecast import likely_steps
 from solver.simulate.discretize.contact import contact_bytes
 from solver.simulate.discretize.layout import Layout
+from solver.simulate.discretize.own_rings import has_long_tail, ring_bytes
 from solver.simulate.discretize.plan import Plan
 from solver.simulate.discretize.scheme import plan_on
 from solver.simulate.grid import Grid
@@ -89,8 +90,10 @@ def require_small_kernels(problem: Problem, plan: Plan, grid: Grid, step_toleran
     axes = grid.axes * (1 + problem.is_radial)
     masked = bool(problem.mask or problem.barriers or problem.is_radial)
     sizes = [
-        contact_bytes(kernel_for(problem, part), axes, step_tolerance, masked)
-        for part in plan.contacts
+        ring_bytes(kernel, axes[0])
+        if problem.is_radial and has_long_tail(kernel, axes[0])
+        else contact_bytes(kernel, axes, step_tolerance, masked)
+        for kernel in (kernel_for(problem, part) for part in plan.contacts)
     ]
     # They are made one at a time, and each keeps at most a quarter of what that took.
     size = (3 * max(sizes, default=0) + sum(sizes)) / 4

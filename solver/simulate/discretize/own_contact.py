@@ -166,7 +166,19 @@ def _on_line(rule: Rule) -> Reals:
 
 
 def _on_plane(plane: Plane, x: Rule, y: Rule, folds: float, fold: bool) -> list[list[Reals]]:
-    """With `fold`, within one period of the wrapped or mirrored plane."""
+    whole = plane_weights(plane, x, y, fold)
+    terms = _separated(whole, folds)
+    if x.is_cut or y.is_cut:
+        losses = [rule.lost() for rule in (x, y)]
+        lost = np.clip(1 - whole.sum(), max(losses), sum(losses))
+        along, across = (rule.even() if rule.is_cut else _on_line(rule) for rule in (x, y))
+        terms.append([lost * along, across])
+    total = sum(along.sum() * across.sum() for along, across in terms)
+    return [[along / total, across] for along, across in terms]
+
+
+def plane_weights(plane: Plane, x: Rule, y: Rule, fold: bool) -> Reals:
+    """Centred, and indexed [x, y]. With `fold`, within one period of the mirrored plane."""
 
     def density(along: Reals, across: Reals) -> Reals:
         logs = plane.log_density(along * x.spacing, across * y.spacing) - x.table.log_total
@@ -188,14 +200,7 @@ def _on_plane(plane: Plane, x: Rule, y: Rule, folds: float, fold: bool) -> list[
         lines = to_y @ values.T + (y.spreading(places, weights, fold) @ extra).toarray()
         reached = np.unique(to_x[:, some].indices)
         whole[reached] += to_x[:, some][reached] @ lines.T
-    terms = _separated(whole, folds)
-    if x.is_cut or y.is_cut:
-        losses = [rule.lost() for rule in (x, y)]
-        lost = np.clip(1 - whole.sum(), max(losses), sum(losses))
-        along, across = (rule.even() if rule.is_cut else _on_line(rule) for rule in (x, y))
-        terms.append([lost * along, across])
-    total = sum(along.sum() * across.sum() for along, across in terms)
-    return [[along / total, across] for along, across in terms]
+    return whole
 
 
 def _split_panels(rule: Rule, edges: Reals) -> tuple[Flags, Integers, Reals, Reals]:

@@ -54,7 +54,7 @@ def dispersion(request: DispersionRequest, limits: SolverLimits) -> DispersionRe
         **provenance(model, parameters),
         state=named(model, state),
         instability=found.instability,
-        peak=peak and _peak(peak),
+        peak=_peak(peak) if peak else None,
         unstable_bands=[Band(low=low, high=finite(high)) for low, high in bands],
         angle=angle,
         curve=_curve(wavenumbers, rates),
