@@ -26,7 +26,8 @@ def _operation(package: str, kind: Kind) -> Any:
     def run(request: ModelRequest, context: Any) -> Any:
         """Every result repeats the labels of its request's units."""
         answer = operation.run(request, context)
-        (answer.document if isinstance(answer, Outcome) else answer).units = request.units
+        document: Any = answer.document if isinstance(answer, Outcome) else answer
+        document.units = request.units
         return answer
 
     return replace(operation, run=run)
