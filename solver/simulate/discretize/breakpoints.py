@@ -9,7 +9,7 @@ and sin(t) > 0.9999 where sin(t) turns. So pulses are looked for where any part 
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from solver.simulate.grid import Axis
 from solver.simulate.problem.formulas import depends_on, is_jump, switch_points, values_at
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import kept, reused
+from solver.simulate.problem.schedule import AFTER_EVENT, FIRST_EVENT, SAME_TIME
 
 _ORDER = 5
 """After this many delays a jump is too smooth for a stepper of order 5 to notice."""
@@ -30,25 +31,37 @@ _SCAN = 50_001
 """Times at which switches are looked for: several a day over decades."""
 _SCANNED_TOGETHER = 100
 """Switches: their scans take 40 MB."""
-SAME_TIME = 1e-11
-"""Of the run's length. Closer breakpoints differ by round-off, and would make a useless step."""
 _BRIEF = 1 / 400
 """Of the run's length: half the longest step under forcing. A pulse within this could be missed."""
 _PLACES = 31
 """Along each axis, at which a pulse that varies with place is looked at."""
 
 
-@reused
+class Timetable(NamedTuple):
+    firings: list[tuple[float, int]]
+    """In order: each time that was given, with the place of its event in the problem."""
+    slack: float
+    """Times closer than this are one."""
+    after: float
+    """How much later than it fires an event reads the state."""
+
+
+def timetable_of(problem: Problem) -> Timetable:
+    first, events = FIRST_EVENT * problem.t_end, enumerate(problem.events)
+    firings = sorted((max(t, first), position) for position, event in events for t in event.times)
+    return Timetable(firings, SAME_TIME * problem.t_end, AFTER_EVENT * problem.t_end)
+
+
 def breakpoints(problem: Problem, plan: Plan) -> Reals:
     """Steps end on these, the last of which is t_end."""
+    events = [t for t, _ in timetable_of(problem).firings]
+    return merged([_with_echoes(problem, plan), events, [problem.t_end]], problem.t_end)
+
+
+@reused
+def _with_echoes(problem: Problem, plan: Plan) -> Reals:
     found = np.concatenate([_switches(problem, plan), *_knots(problem, plan), [0.0]])
-    events = [firing_time(t, problem.t_end) for event in problem.events for t in event.times]
-    return merged([found, echoes_of(problem, plan, found), events, [problem.t_end]], problem.t_end)
-
-
-def firing_time(t: float, t_end: float) -> float:
-    """An event at the start comes just after it, so that the first frame shows the state before."""
-    return max(t, 5 * SAME_TIME * t_end)
+    return np.append(found, echoes_of(problem, plan, found))
 
 
 def merged(lists: Sequence[Any], t_end: float, after: float = 0.0) -> Reals:

@@ -11,7 +11,7 @@ import numpy as np
 from solver.arrays import Reals
 from solver.errors import SolverError
 from solver.model.expression import Expr, walk
-from solver.simulate.discretize.breakpoints import breakpoints, echoes_of
+from solver.simulate.discretize.breakpoints import breakpoints, echoes_of, timetable_of
 from solver.simulate.discretize.contact import contact_terms
 from solver.simulate.discretize.cut_cells.operators import EdgeOperator
 from solver.simulate.discretize.durations import modes_of
@@ -117,7 +117,7 @@ class Discretization:
         """The shortest and the longest that each is."""
         self.series, self.events, self.t_start = problem.series, problem.events, problem.t_start
         self.kernels = {part: kernel_for(problem, part) for part in plan.contacts}
-        self.breakpoints = breakpoints(problem, plan)
+        self.breakpoints, self.timetable = breakpoints(problem, plan), timetable_of(problem)
         self.watch_from = settling_time(survey, grid) if settings.watches else math.inf
         """The time from which extremes are sought."""
         is_still = not (plan.lagged or plan.series or self.time_scales.is_forced or problem.events)

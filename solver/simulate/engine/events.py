@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.errors import SolverError
-from solver.simulate.discretize.breakpoints import SAME_TIME, firing_time, merged
+from solver.simulate.discretize.breakpoints import merged
 from solver.simulate.discretize.discretization import Discretization
 from solver.simulate.discretize.regular import UNDEFINED
 from solver.simulate.engine.arena import Arena
@@ -28,9 +28,9 @@ class EventHandler:
     def __init__(self, system: Discretization, arena: Arena, pipelines: Pipelines) -> None:
         self._system, self._arena, self._pipelines = system, arena, pipelines
         self._t_end = system.time_scales.t_end
-        self._slack = SAME_TIME * self._t_end
+        self._slack = system.timetable.slack
         events = list(enumerate(system.events))
-        self._timetable = sorted((t, position) for position, event in events for t in event.times)
+        self._timetable = system.timetable.firings
         self._conditional = [position for position, event in events if event.condition]
         self._holds = arena.reserve("holds", 2 * len(self._conditional))
         self._breakpoints = system.breakpoints
@@ -98,11 +98,13 @@ class EventHandler:
     def _await_next(self) -> None:
         """The breakpoint that stands for its time may be a neighbour's."""
         t = self._timetable[self._timed][0] if self._timed < len(self._timetable) else math.inf
-        self._arena.set(next_event=firing_time(t, self._t_end) - 2 * self._slack)
+        self._arena.set(next_event=t - 2 * self._slack)
 
     def _evaluate(self, pipeline: int) -> Reals:
         """Just after now, so that it sees a jump at this same time, now or a delay ago."""
-        self._arena.evaluate(pipeline, START, SPARE, self._arena.clock.t + 4 * self._slack)
+        self._arena.evaluate(
+            pipeline, START, SPARE, self._arena.clock.t + self._system.timetable.after
+        )
         return self._system.layout.inner(self._arena.spare)
 
     def _conditions(self) -> Any:

@@ -21,7 +21,7 @@ from solver.simulate.problem.inputs import Inputs
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.releases import read_releases
 from solver.simulate.problem.specification import Specification
-from solver.simulate.problem.stages import check_stages, equations_of, first_cohorts, retimed
+from solver.simulate.problem.stages import check_stages, cohorts, equations_of, retimed
 
 T = TypeVar("T")
 
@@ -41,6 +41,7 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
     inputs.lay_landscapes([sides.type == "periodic" for sides in boundary[0][::2]])
     initial, history = _states(given, inputs)
     equations = equations_of(inputs)
+    events, t_end = read_events(given, inputs), given.t_end - given.t_start
     problem = Problem(
         model=model,
         equations=equations,
@@ -55,7 +56,7 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
         ),
         initial=initial,
         history=history,
-        t_end=given.t_end - given.t_start,
+        t_end=t_end,
         frames=given.frames,
         tolerance=given.tolerance,
         points=inputs.points,
@@ -71,7 +72,7 @@ def build_problem(given: Specification, limits: SolverLimits | None = None) -> P
         is_mixed=inputs.is_mixed,
         is_radial=given.is_radial,
         series=inputs.series,
-        events=(*first_cohorts(inputs), *read_events(given, inputs)),
+        events=(*events, *cohorts(inputs, events, t_end)),
         releases=tuple(read_releases(given, inputs, diffusing(model.variables, equations))),
     )
     problem = with_ranges_of_settings(problem) if problem.events else problem

@@ -100,12 +100,15 @@ class Event:
     """Every new value is worked out from the state before any is set."""
 
     index: int | None
-    """In the request. None where a first cohort leaves a stage of fixed length."""
+    """In the request. None where a cohort leaves a stage of fixed length."""
     variables: tuple[tuple[str, Expr], ...]
     parameters: tuple[tuple[str, Expr], ...] = ()
     times: tuple[float, ...] = ()
     condition: Expr | None = None
     """The same at all places. The event fires each time that it becomes true."""
+    entries: tuple[float, ...] = ()
+    age: Expr | None = None
+    """A cohort's `times` are this long after its `entries`."""
 
     @property
     def values(self) -> tuple[Expr, ...]:

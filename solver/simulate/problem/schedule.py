@@ -12,6 +12,12 @@ _CHECKS = {1: 100, 2: 20}
 """By dimensions. They give a front's positions; on a plane each takes much disk, so fewer do."""
 _GLANCE = 1e-5
 """Of the run's length: the gap between the last two samples, which show how a pattern moves."""
+SAME_TIME = 1e-11
+"""Of the run's length. Closer breakpoints differ by round-off, and would make a useless step."""
+AFTER_EVENT = 4 * SAME_TIME
+"""An event reads the state this much later, so that it sees every jump at its own time."""
+FIRST_EVENT = 5 * SAME_TIME
+"""An event at the start comes just after it, so that the first frame shows the state before."""
 
 
 @dataclass(frozen=True)

@@ -96,6 +96,23 @@ def test_the_first_cohort_passes_through_stages_as_it_diffuses_and_dies():
     assert abs(result["fields"]["E"][2:]).max() < 1e-4
 
 
+@pytest.mark.parametrize(("first", "immune"), [(0, 2.25), (0.25, 1), (0.25, 2)])
+def test_pulses_of_vaccination_wane_after_a_fixed_time(first, immune):
+    cover = {"times": [first, first + 2], "values": [0.2, 0.5], "interpolation": "previous"}
+    pulse = {"at": first, "every": 1, "set": {"V": "V + k*c*S", "S": "S - k*c*S", "k": "0.9*k"}}
+    flows = {"V -> S": {"after": immune}, "V ->": "0.1*V"}
+    more = {"events": [pulse], "parameters": {"c": cover, "k": 1}}
+    result = simulated(staged(flows, {"S": 1, "V": 0}, 5.9, **more))
+    left, waning = 1.0, []
+    for n in range(6):
+        left += sum(count for t, count in waning if n - 1 <= t < n)
+        vaccinated = 0.9**n * (0.2 if n < 2 else 0.5) * left
+        left -= vaccinated
+        waning.append((n + immune, vaccinated * math.exp(-0.1 * immune)))
+    left += sum(count for t, count in waning if 5 <= t < 5.9 - first)
+    assert result["totals"]["S"][-1] == pytest.approx(left, rel=1e-6)
+
+
 def test_a_prepared_problem_follows_the_length_of_a_stage():
     flows = {"-> I": "1", "I -> R": {"after": "tau"}}
     prepared = prepare(posed(staged(flows, {"I": 5}, 4, parameters={"tau": 1})).problem, [8])
@@ -107,7 +124,10 @@ def test_a_prepared_problem_follows_the_length_of_a_stage():
 @pytest.mark.parametrize(
     ("more", "words"),
     [
-        ({"events": [{"at": 1, "set": {"I": "I/2"}}]}, "an event cannot set it"),
+        ({"events": [{"at": 1, "set": {"I": "I/2"}}]}, "can only add to it"),
+        ({"events": [{"at": 1, "set": {"I": "I - R"}}]}, "can only add to it"),
+        ({"events": [{"when": "t > 1", "set": {"I": "I + 1"}}]}, "only at given times"),
+        ({"events": [{"at": 1, "set": {"R": 1}}, {"at": 1, "set": {"I": "I + R"}}]}, "one event"),
         ({"domain": {"x": [0, 5], "boundary": "fixed"}}, "no-flux or periodic"),
         ({"domain": {"x": [0, 5], "mask": "x > 4"}}, "open ground"),
     ],
