@@ -1,6 +1,5 @@
 """Where and when rare infection gathers: the eigenfunction as it is delivered, and its peak."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,14 +41,14 @@ class Gathering:
 def gathering_of(question: Question, threshold: Refined) -> Gathering:
     linear, problem, trial = question.linear, question.problem, threshold.delivered
     count, times = len(linear.classes), season_times(linear.period)
-    fields, totals = np.array(trial.arrays["fields"]), np.array(trial.arrays["totals"])
+    fields, means = np.array(trial.arrays["fields"]), np.array(trial.arrays["means"])
     sizes = np.nanmax(abs(fields[:, :count]), axis=(0, 2, 3))
     present = [n for n in range(count) if sizes[n] > _ABSENT * sizes.max()]
     marker = max(present, key=lambda n: (linear.classes[n] in problem.infected, n))
     own = fields[:, marker].ravel()
     top = float(own[np.nanargmax(abs(own))])
     fields[:, :count] /= top
-    totals[:, :count] /= top
+    means[:, :count] /= top
     other = threshold.trials[-2 if trial is threshold.trials[-1] else 1]
     peak, before = (_peak(question, one, marker) for one in (trial, other))
     undershoot = min(np.nanmin(fields[:, n]) / np.nanmax(abs(fields[:, n])) for n in present)
@@ -63,7 +62,7 @@ def gathering_of(question: Question, threshold: Refined) -> Gathering:
         times=times,
         grid=grid,
         fields=fields,
-        totals=totals * math.prod(problem.lengths),
+        totals=means * problem.measure,
         marker=linear.classes[marker],
         peak={name: place for name, (place, _) in peak.items()},
         peak_errors={

@@ -5,7 +5,6 @@ infection with each gradient lessened by z times the direction, and each kernel 
 exp(z*step).
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -63,8 +62,6 @@ def flattened(linear: Linearised, direction: Sequence[float] = ()) -> Linearised
     def rule(part: Expr) -> Expr:
         if not is_operator(part) or is_memory(part):
             return part
-        if is_integral(part):
-            return number(math.prod(problem.lengths)) * part.operand
         operator = operator_of(part)
         if not (direction and linear.holds_infection(part)):
             return operator.on_uniform(part)
@@ -78,6 +75,7 @@ def flattened(linear: Linearised, direction: Sequence[float] = ()) -> Linearised
         restated(problem, equations, walls=dict.fromkeys(names, (_LOOP, _LOOP))),
         extent=((0.0, 1.0),),
         points=None,
+        is_radial=False,
         numbers={**problem.numbers, **{n.name: float(f.factor(0.0)) for n, f in factors.items()}},
     )
     stages = {n: s._replace(moves=s.moves and bool(direction)) for n, s in linear.stages.items()}
@@ -94,7 +92,11 @@ def alone(linear: Linearised, group: Sequence[str]) -> Linearised:
         if name in (*group, *linear.hosts)
     }
     stages = {name: stage for name, stage in linear.stages.items() if name in group}
-    return replace(linear, problem=restated(problem, equations, group), stages=stages)
+    walls = {
+        name: tuple(replace(wall, value=rest.value(wall.value)) for wall in sides)
+        for name, sides in zip(problem.variables, problem.boundary, strict=True)
+    }
+    return replace(linear, problem=restated(problem, equations, group, walls), stages=stages)
 
 
 def operators_in_space(linear: Linearised) -> list[Expr]:
@@ -107,6 +109,12 @@ def continued(linear: Linearised, direction: Sequence[float]) -> Linearised:
     """On ground that goes on for ever along the direction. Raises NoSpeedError."""
     problem = linear.problem
     varying = varies_with(problem)
+    if problem.is_radial and "x" in varying:
+        raise NoSpeedError(
+            "The ground varies with the radius, so a front has no one speed. Follow it with POST "
+            "/v1/simulations."
+        )
+    problem = replace(problem, is_radial=False, memo={})
     closed, walls = Survey(problem).closed, [list(sides) for sides in problem.boundary]
     for axis, name in enumerate("xy"[: problem.dimensions]):
         if not direction[axis] or problem.is_periodic(axis):

@@ -8,12 +8,14 @@ from itertools import product
 
 import numpy as np
 
+from solver.invasion.damping import drained
 from solver.invasion.linearised import Linearised, varies_with, with_numbers
 from solver.invasion.on_grid import OnGrid
 from solver.invasion.period_map import PeriodMap
 from solver.invasion.refinement import Trial
 from solver.invasion.steady import Steady, transformed
-from solver.model.expression import ZERO, parameter
+from solver.model.expression import ZERO, parameter, walk
+from solver.model.operators import is_memory
 from solver.simulate.problem.problem import Condition
 from solver.simulate.survey.survey import Survey
 
@@ -31,10 +33,10 @@ class Growth:
         self._threads, linear = threads, _with_sloping_walls(linear)
         if linear.period is None:
             linear = replace(linear, problem=replace(linear.problem, t_end=_span(linear), memo={}))
-        plain = all(stage.is_plain and not stage.moves for stage in linear.stages.values())
-        is_steady = linear.period is None and linear.is_cooperative and plain
-        self._form = transformed(linear) if is_steady else None
-        self.linear = self._form.linear if self._form else linear
+        self._form = transformed(linear) if _is_steady(linear) else None
+        self.linear = self._form.linear if self._form else drained(linear)
+        self.surpluses = {} if self._form else self.linear.stages
+        """The stages whose surplus may hide the growth rate."""
         self.survey = Survey(self.linear.problem)
 
     @contextmanager
@@ -50,12 +52,19 @@ class Growth:
             yield Steady(on, self._form, hosts) if self._form else periods
 
 
+def _is_steady(linear: Linearised) -> bool:
+    """Whether the growth rate is a real root of an equation in the factors of the delays."""
+    walls = walk(wall.value for sides in linear.problem.boundary for wall in sides)
+    plain = all(stage.is_plain and not stage.moves for stage in linear.stages.values())
+    return not linear.period and linear.is_cooperative and plain and not any(map(is_memory, walls))
+
+
 def _with_sloping_walls(linear: Linearised) -> Linearised:
     """A mirror in a wall errs at second order where the landscape slopes there. A slope that is
     given as zero is met by a polynomial instead, at sixth order."""
     problem, survey = linear.problem, Survey(linear.problem)
     varying, walls = varies_with(problem), [list(sides) for sides in problem.boundary]
-    if linear.stages or (survey.edges and problem.dimensions == 2):
+    if linear.stages or problem.is_radial or (survey.edges and problem.dimensions == 2):
         return linear
     for index, side in product(range(len(linear.classes)), survey.sides):
         along = survey.transport[index][side // 2]

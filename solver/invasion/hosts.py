@@ -6,8 +6,17 @@ The others are only a start, from which the true state is found on each grid.
 from solver.errors import InputError
 from solver.invasion.sampling import samples
 from solver.invasion.tangent import Rest
-from solver.model.expression import ZERO, Expr, number, parameter, substitute, variable, walk
-from solver.model.operators import is_derivative, is_operator, operator_of
+from solver.model.expression import (
+    ZERO,
+    Expr,
+    number,
+    parameter,
+    rewrite,
+    substitute,
+    variable,
+    walk,
+)
+from solver.model.operators import is_derivative, is_integral, is_operator, operator_of
 from solver.simulate.problem.formulas import depends_on
 from solver.simulate.problem.problem import Problem
 
@@ -16,8 +25,10 @@ _NUDGE, _BALANCED = 1e-6, 1e-4
 
 
 def written_out(problem: Problem, expr: Expr) -> Expr:
-    """An expression of the model, with the problem's landscapes in it."""
-    return substitute([expr], {parameter(n): value for n, value in problem.landscapes.items()})[0]
+    """An expression of the model, as the problem would hold it."""
+    leaves = {parameter(name): value for name, value in problem.landscapes.items()}
+    measure = number(problem.measure)
+    return rewrite([expr], lambda e: measure * e if is_integral(e) else leaves.get(e, e))[0]
 
 
 def known_state(problem: Problem) -> dict[str, Expr]:

@@ -37,7 +37,10 @@ class Invasion:
 
 def invade(question: Question, host: Host) -> Invasion:
     refiner = Refiner(host)
-    threshold = find_threshold(Growth(question.growing, host.threads), refiner, 0.5)
+    growth = Growth(question.growing, host.threads)
+    threshold = find_threshold(growth, refiner, 0.5)
+    gathering = gathering_of(question, threshold)
+    _require_no_surplus(growth, threshold.delivered.figures["growth_rate"], gathering)
     figures, speeds = threshold.delivered.figures, no_growth()
     if figures["growth_rate"] > threshold.errors["growth_rate"]:
         speeds = find_speeds(
@@ -51,8 +54,6 @@ def invade(question: Question, host: Host) -> Invasion:
         if r0 is not None
         else question.linear.no_r0 or _NOT_COOPERATIVE
     )
-    gathering = gathering_of(question, threshold)
-    _require_no_surplus(question, figures["growth_rate"], gathering)
     return Invasion(
         threshold=threshold,
         growth_rate=figures["growth_rate"],
@@ -65,13 +66,14 @@ def invade(question: Question, host: Host) -> Invasion:
     )
 
 
-def _require_no_surplus(question: Question, rate: float, gathering: Gathering) -> None:
-    """A stage's surplus is taken out only where it has one shape and one rate."""
-    for name, stage in question.growing.stages.items():
-        is_hidden = rate <= -stage.death * (1 - _NEAR_SURPLUS) + 1e-6 * question.linear.rate
-        if is_hidden and (not stage.is_plain or (stage.moves and gathering.changes_sign)):
+def _require_no_surplus(growth: Growth, rate: float, gathering: Gathering) -> None:
+    """A surplus that is only filtered out can come back, and so can its other shapes."""
+    for name, stage in growth.surpluses.items():
+        margin = _NEAR_SURPLUS * stage.death + 1e-6 * growth.linear.rate
+        is_other = rate < -stage.death and (gathering.changes_sign or not stage.is_plain)
+        if abs(rate + stage.death) <= margin or is_other:
             raise SolverError(
                 f"The infection does not invade: its growth rate is at most {rate:.3g}. The rate "
-                f"itself is hidden by the stage {name}, which has a fixed length and which moves "
-                "or dies unevenly. Give that flow a rate, or use POST /v1/simulations."
+                f"itself is hidden by the stage {name}, whose equation has a solution that no "
+                "population has. Let that stage end at a rate, or use POST /v1/simulations."
             )

@@ -63,20 +63,20 @@ class Linearised:
         """A typical rate of the infection's processes, which scales the searches."""
         problem = self.problem
         surveys = [Survey(with_numbers(problem, {SHARE.name: share})) for share in (1.0, 2.0)]
-        lags = (
-            constant(problem, use.args[1]) for use in filter(is_memory, walk(problem.equations))
+        uses = filter(is_memory, walk(problem.equations))
+        lag = max((constant(problem, use.args[1]) for use in uses), default=0.0)
+        # Delays cancel on a constant where they end a stage, so their own rate counts too.
+        found = max(
+            *(survey.fastest_rate for survey in surveys), 1 / lag if lag and self.stages else 0.0
         )
-        fallbacks = [
-            *(1 / lag for lag in lags if lag > 0),
-            surveys[0].transport_radius(problem.lengths),
-        ]
-        found = max(survey.fastest_rate for survey in surveys)
-        return found if found > _ROUND_OFF * max(fallbacks) else max(fallbacks) or 1.0
+        return found or surveys[0].transport_radius(problem.lengths) or 1.0
 
     @cached_property
     def sources(self) -> Flags:
         """Indexed [class, class that enters its equation]."""
-        return _sources(self.classes, self.problem.equations)
+        problem = self.problem
+        pairs = zip(problem.equations, problem.boundary, strict=True)
+        return _sources(self.classes, [sum((w.value for w in walls), own) for own, walls in pairs])
 
     def groups(self) -> list[tuple[str, ...]]:
         """The sets of classes that each lead to all the others."""

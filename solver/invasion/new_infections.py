@@ -48,7 +48,8 @@ def new_infections(problem: Problem, unsettled: Collection[str]) -> dict[str, Ex
         terms = dict(zip(model.variables, model.new_infections, strict=True))
     leaves = {parameter(name): expr for name, expr in varying.items()}
     placed = (_in_place(model, name, term, leaves.keys()) for name, term in terms.items())
-    return dict(zip(terms, substitute(placed, leaves), strict=True))
+    written = (written_out(problem, term) for term in placed)
+    return dict(zip(terms, substitute(written, leaves), strict=True))
 
 
 def _mean(problem: Problem, expr: Expr) -> float:
@@ -74,6 +75,7 @@ def _stand_in(problem: Problem) -> tuple[Model, dict[str, Expr]]:
         done[part] = node(part.kind, *args, name=part.name) if args else names.get(part, part)
     return replace(
         model,
+        terms={},
         equations=tuple(done[root] for root in model.equations),
         new_infections=model.new_infections and tuple(done[root] for root in model.new_infections),
         parameters=tuple(dict.fromkeys([*model.parameters, *varying])),

@@ -40,7 +40,8 @@ class _Tilted(Discretization):
         tilt, kernel, axes = self.number(TILT), self.kernels[part], self.grid.axes
         if not tilt or self.infected.isdisjoint(leaf.name for leaf in walk([part])):
             return super().contact_terms(part)
-        folds = min(_TAIL_FOLDS * 2 / max(1 - abs(tilt) / kernel.strip, 1e-9), _MOST_FOLDS)
+        strip = kernel.strip if tilt > 0 else kernel.strip_behind
+        folds = min(_TAIL_FOLDS * 2 / max(1 - abs(tilt) / strip, 1e-9), _MOST_FOLDS)
         # As on masked ground, the weights must not be folded into one period.
         return [
             [

@@ -13,11 +13,13 @@ from numpy.polynomial import polynomial
 from solver.arrays import Integers, Reals
 from solver.errors import LimitError, SolverError
 from solver.heartbeat import heartbeat
+from solver.invasion.damping import FADING
 from solver.invasion.krylov import FRESH, MOST_VECTORS, dominant, fixed_point
 from solver.invasion.linearised import TILT
 from solver.invasion.on_grid import Mode, OnGrid
 from solver.invasion.reweighting import reweighted
 from solver.invasion.stages import Stage
+from solver.model.expression import walk
 from solver.simulate.engine.integrator import BlowUpError
 from solver.simulate.engine.snapshot import Snapshot
 from solver.simulate.steppers.contract import DEGREE
@@ -31,7 +33,9 @@ _MOST_FOLDS = 30.0
 """Of the past that are resolved. A faster class only follows the others."""
 _PIECE_FOLDS = 25.0
 """A run is rescaled after so many e-folds at the typical rate, long before it overflows."""
-_MOST_PIECES = 200
+_WINDOW_FOLDS = 4.0
+"""The same with a window, which is a difference of totals and loses digits as infection falls."""
+_MOST_PIECES = 400
 _PER_RUN = 200
 """Evaluations on a short line that take as long as starting a run does."""
 _NO_TIMES = np.zeros(0)
@@ -145,17 +149,20 @@ class PeriodMap:
     def _begin(self, numbers: dict[str, float], share: float = 1.0) -> None:
         on = self.on
         on.load(numbers)
-        on.integrator.begin()
-        self._start = on.integrator.snapshot().copy()
         folds = on.linear.rate * max(share, 1.0) * self.period
-        pieces = min(math.ceil(folds / _PIECE_FOLDS), _MOST_PIECES)
+        pieces = min(
+            math.ceil(folds / (_WINDOW_FOLDS if on.system.plan.windows else _PIECE_FOLDS)),
+            _MOST_PIECES,
+        )
         stops = on.system.breakpoints
         ends = self.period * np.arange(1, pieces) / pieces
         # An end that nearly meets a breakpoint would make a useless step.
         nearest = stops[abs(stops - ends[:, np.newaxis]).argmin(axis=1)]
         ends = np.where(abs(nearest - ends) < 1e-6 * self.period, nearest, ends)
         self._ends = np.union1d(ends, stops[-1:])
-        on.integrator.arena.hold("breakpoints", np.union1d(stops, ends))
+        self._jumps, on.system.breakpoints = stops, np.union1d(stops, ends)
+        on.integrator.begin()
+        self._start = on.integrator.snapshot().copy()
 
     def _past_knots(self) -> Reals:
         """The ends of its segments, which meet wherever the equations jump."""
@@ -166,7 +173,7 @@ class PeriodMap:
         folds = min(max(rate * span, 1.0), _MOST_FOLDS * max(1.0, span / self.period))
         count = math.ceil(folds / (_SEGMENT * on.tolerance**0.2))
         earlier = self.period * np.arange(1, 2 + span // self.period)[:, np.newaxis]
-        jumps = np.ravel(on.system.breakpoints - earlier) if on.linear.period else np.zeros(0)
+        jumps = np.ravel(self._jumps - earlier) if on.linear.period else np.zeros(0)
         knots = np.union1d(np.linspace(-span, 0, count + 1), jumps[jumps > -span])
         return np.asarray(knots[np.append(np.diff(knots) > 1e-9 * span, True)])
 
@@ -180,6 +187,14 @@ class PeriodMap:
         self._infected = np.isin(names, [*system.infected])
         self._is_infected = self._infected[self._owners]
         totals = [extra.name for extra in system.plan.auxiliaries if extra.rate is extra.operand]
+        self._fading = np.ones(len(names))
+        """What turns a total of g*exp(death*t) into that of the next period, where t starts anew."""
+        for extra in system.plan.auxiliaries:
+            for part in walk([extra.operand]):
+                if part.name.startswith(FADING):
+                    self._fading[names.index(extra.name)] = math.exp(
+                        -system.number(part) * self.period
+                    )
         self._totals = np.flatnonzero(np.isin(names, totals))
         if (
             size := 8 * MOST_VECTORS * len(self._owners) * system.grid.cells
@@ -218,7 +233,7 @@ class PeriodMap:
             snapshot = integrator.snapshot().copy()
             folds += self._rescale(snapshot)
         self.on.evaluations += statistics.evaluations + _PER_RUN * len(self._ends)
-        return self._read(snapshot, self.period), folds
+        return self._read(snapshot, self.period) * self._fading[self._owners, np.newaxis], folds
 
     def _rescale(self, snapshot: Snapshot) -> float:
         """To a size of 1. A window reads only differences of its total, which starts again at 0."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 from solver.errors import InputError
 from solver.invasion.ground import flattened, is_flat
+from solver.invasion.hosts import written_out
 from solver.invasion.linearised import Linearised, linearise
-from solver.invasion.seasons import require_period
+from solver.invasion.seasons import require_period, with_repeating_series
 from solver.limits import SolverLimits
 from solver.linear.characteristic.matrix import WaveDirection
 from solver.model.expression import parameter, walk
@@ -28,6 +29,8 @@ class Question:
     linear: Linearised
     is_flat: bool
     """Whether uniform infection stays uniform, so that its growth needs no grid."""
+    repeated: list[str]
+    """The time series that end within one period, and were taken to repeat."""
 
     @property
     def growing(self) -> Linearised:
@@ -51,12 +54,17 @@ def pose(
     problem = build_problem(replace(given, t_end=1e-9, frames=2), limits)
     if not has_domain:
         _require_uniform(problem)
+    # A run's stages start empty, and here they have always been filling.
+    equations = tuple(written_out(problem, equation) for equation in problem.model.equations)
+    series = {name: one for name, one in problem.series.items() if name in problem.landscapes}
+    problem = replace(problem, equations=equations, events=(), series=series)
     length = None if period is None else _period(problem, period)
     check_problem(problem := replace(problem, t_end=length or 1.0))
     require_period(problem, length)
+    problem, repeated = with_repeating_series(problem)
     linear = linearise(problem)
-    direction = WaveDirection(problem.dimensions, math.radians(angle or 0.0))
-    return Question(problem, has_domain, length, direction, linear, is_flat(linear))
+    direction = WaveDirection(problem.dimensions + problem.is_radial, math.radians(angle or 0.0))
+    return Question(problem, has_domain, length, direction, linear, is_flat(linear), repeated)
 
 
 def _require_uniform(problem: Problem) -> None:

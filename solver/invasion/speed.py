@@ -41,6 +41,10 @@ _UNIFORM_ERROR = 1e-10
 _NEAR_SURPLUS = 0.01
 """A minimum at a corner, where the two rates cross, is found only about so closely."""
 _NO_GROWTH = "A small amount of infection does not grow, so there is no linear speed."
+_ACCELERATES = (
+    "A contact kernel has a fat tail, so the front on that side accelerates without end, and has "
+    "no speed. Follow it with POST /v1/simulations."
+)
 _IMMOBILE = (
     "The infection grows, but while it is rare it neither moves nor acts at a distance, so there "
     "is no linear speed."
@@ -129,18 +133,26 @@ def _by_groups(
                 found[group.classes] = refined
     if not found:
         raise NoSpeedError(_IMMOBILE)
-    fastest = {n: max(found.values(), key=lambda one: one.delivered.figures[n]) for n in SIDES}
-    several = "; ".join(
-        f"{', '.join(g)} at {r.delivered.figures['c_right']:.6g}" for g, r in found.items()
-    )
+    return _fastest(found)
+
+
+def _fastest(found: dict[tuple[str, ...], Refined]) -> Speeds:
+    fastest = {
+        name: max(found.values(), key=lambda one: one.delivered.figures[name])
+        for name in SIDES
+        if all(name in one.delivered.figures for one in found.values())
+    }
+    ahead = fastest.get("c_right")
+    groups = "; ".join(", ".join(group) for group in found)
+    several = f"Several groups of classes invade by themselves ({groups}). These speeds are the fastest's."
     return Speeds(
         values={name: one.delivered.figures[name] for name, one in fastest.items()},
         errors={name: one.errors[name] for name, one in fastest.items()},
-        decay_rate=fastest["c_right"].delivered.figures["c_right.decay_rate"],
-        error=max(one.error for one in fastest.values()),
-        shortfall=max(one.shortfall for one in fastest.values()),
-        warnings=[f"Several groups of infected classes invade by themselves ({several})."]
-        * (len(found) > 1),
+        decay_rate=ahead.delivered.figures["c_right.decay_rate"] if ahead else None,
+        error=max((one.error for one in fastest.values()), default=0.0),
+        reason=None if len(fastest) == len(SIDES) else _ACCELERATES,
+        shortfall=max((one.shortfall for one in fastest.values()), default=""),
+        warnings=[several] * (len(found) > 1),
     )
 
 
@@ -156,14 +168,13 @@ def _solve(growth: Growth, plain: Linearised, trial: Trial, last: Trial | None) 
         if figures["growth_rate"] <= 0 or not operators_in_space(plain):
             return replace(trial, figures=figures)
         kernels = _kernels(plain, growth.linear.direction)
-        strip = min((kernel.strip for kernel in kernels), default=math.inf)
-        if not strip:
-            raise NoSpeedError(
-                "A contact kernel has a fat tail, so the front accelerates without end, and has "
-                "no speed. Follow it with POST /v1/simulations."
-            )
         guess = _typical_decay_rate(plain, kernels, figures["growth_rate"])
         for name, sign in SIDES.items():
+            strip = min(
+                (k.strip if sign > 0 else k.strip_behind for k in kernels), default=math.inf
+            )
+            if not strip:
+                continue
             known = last.figures.get(f"{name}.decay_rate") if last else None
             figures[name], guess = least_speed(
                 lambda decay_rate: solver.mode(tilt=sign * decay_rate).rate,  # noqa: B023
@@ -174,7 +185,8 @@ def _solve(growth: Growth, plain: Linearised, trial: Trial, last: Trial | None) 
             )
             figures[f"{name}.decay_rate"] = guess
             _require_no_surplus(plain, guess, figures[name])
-        scales = dict.fromkeys(SIDES, max(abs(figures[name]) for name in SIDES))
+        speeds = {name: abs(figures[name]) for name in SIDES if name in figures}
+        scales = dict.fromkeys(speeds, max(speeds.values(), default=0.0))
         return replace(trial, figures=figures, scales=scales, work=solver.on.work)
 
 

@@ -25,7 +25,7 @@ _NEAR_THRESHOLD = 0.1
 
 def find_threshold(growth: Growth, refiner: Refiner, share: float) -> Refined:
     """Its figures are `growth_rate`, `frequency`, `r0` if there is one, and `shape_error`. Its
-    arrays are `fields`, indexed [time, variable, y, x], and their `totals` on a unit of ground."""
+    arrays are `fields`, indexed [time, variable, y, x], and their `means` over the domain."""
     return refiner.refine(growth.survey, partial(_solve, growth), share)
 
 
@@ -46,9 +46,8 @@ def _solve(growth: Growth, trial: Trial, last: Trial | None) -> Trial:
             if mode.rate and 0 < r0 < math.inf and abs(math.log(r0)) > 1e3 * trial.step_tolerance:
                 per_fold = abs(mode.rate / math.log(r0))
                 scales["growth_rate"] = max(abs(mode.rate), _NEAR_THRESHOLD * per_fold)
-        shares = on.system.cut.weights if on.system.cut else 1.0
-        totals = np.nansum(fields * shares, axis=(2, 3)) / on.system.grid.cells
-        arrays = {"fields": fields, "totals": totals}
+        means = np.nansum(fields * on.system.weights(), axis=(2, 3)) / linear.problem.measure
+        arrays = {"fields": fields, "means": means}
         return replace(trial, figures=figures, scales=scales, work=on.work, arrays=arrays)
 
 

@@ -27,6 +27,11 @@ def warnings_for(
 ) -> list[str]:
     return [
         *_accuracy(question, threshold, speeds),
+        *(
+            f"The series {name} ends within one period, and is taken to repeat from its start. A "
+            "simulation would hold its last value instead."
+            for name in question.repeated
+        ),
         *_hosts(question, threshold, gathering),
         *_mode(question, threshold, gathering),
         *speeds.warnings,

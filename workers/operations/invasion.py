@@ -25,7 +25,7 @@ _FIGURES_BYTES = 3_000
 
 
 def _question(request: schema.InvasionRequest, limits: SolverLimits) -> Question:
-    ground = ground_of(request.domain) if request.domain else {"extent": []}
+    ground = ground_of(request.domain)
     usual = _TOLERANCE_ON_A_PLANE if len(ground["extent"]) == 2 else _TOLERANCE
     parameters = canonical_keys(request.parameters, "parameters")
     given = Specification(
