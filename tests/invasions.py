@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import brentq, minimize_scalar
 
 from schemas.invasion import InvasionRequest
 from solver.limits import SolverLimits
@@ -41,6 +42,30 @@ SIR = model("I", I="diffuse(D, I) + beta*S*I - gamma*I")
 SEIR = model(
     "EI", parameters={"sigma": 1.5}, E="beta*S*I - sigma*E", I="D*lap(I) + sigma*E - gamma*I"
 )
+
+
+def with_infection(rate, **parameters):
+    return model("I", parameters=parameters, I=rate)
+
+
+def deadly(length, **more):
+    return {"x": [0, length], "boundary": "fixed", **more}
+
+
+def root(function, low, high):
+    return brentq(function, low, high, xtol=1e-14)
+
+
+def least_speed(growth, steepest=5):
+    bounded = {"bounds": (1e-3, steepest), "method": "bounded", "options": {"xatol": 1e-9}}
+    return minimize_scalar(lambda z: growth(z) / z, **bounded).fun
+
+
+def agrees(found, **exact):
+    """Each figure is right within its own estimate, and the estimates meet the tolerance."""
+    assert found["tolerance_met"], found["warnings"]
+    for name, value in exact.items():
+        assert abs(found[name] - value) <= found["errors"][name], (name, found[name], value)
 
 
 def asked(model=SIR, domain=None, period=None, tolerance=None, angle=None, **parameters):

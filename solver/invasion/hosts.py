@@ -16,8 +16,10 @@ from solver.model.expression import (
     variable,
     walk,
 )
+from solver.model.flows import inflow, outflows
 from solver.model.operators import is_derivative, is_integral, is_operator, operator_of
-from solver.simulate.problem.formulas import depends_on
+from solver.model.operators.delays import Window
+from solver.simulate.problem.formulas import constant, depends_on
 from solver.simulate.problem.problem import Problem
 
 _NUDGE, _BALANCED = 1e-6, 1e-4
@@ -29,6 +31,38 @@ def written_out(problem: Problem, expr: Expr) -> Expr:
     leaves = {parameter(name): value for name, value in problem.landscapes.items()}
     measure = number(problem.measure)
     return rewrite([expr], lambda e: measure * e if is_integral(e) else leaves.get(e, e))[0]
+
+
+def lasting_equations(problem: Problem) -> tuple[Expr, ...]:
+    """The model's, in which stages of fixed length have always been filling, unlike a run's.
+
+    A stage of hosts that loses nobody would be steady at any size. So it is drawn to the size that
+    its inflow gives it, and what it sheds goes on to the next class.
+    """
+    model = problem.model
+    rates = {
+        n: written_out(problem, e) for n, e in zip(model.variables, model.equations, strict=True)
+    }
+    rest = Rest(problem, dict.fromkeys(model.infected, ZERO))
+    flows = [*model.flows, *outflows(model.flows, model.stages)]
+    for stage in model.stages:
+        entering, loss = (
+            rest.value(written_out(problem, expr))
+            for expr in (inflow(stage.source, flows), stage.loss)
+        )
+        if entering is ZERO or loss is not ZERO or not constant(problem, stage.duration):
+            continue
+        if stage.spreads and any(depends_on(one) - {"t"} for one in problem.landscapes.values()):
+            raise InputError(
+                f"The stage {stage.source} diffuses on a landscape, and its size without infection "
+                "cannot be found. Let it stay in place, or give its flow a rate.",
+                stage.field,
+            )
+        surplus = (variable(stage.source) - Window.use([entering, stage.duration])) / stage.duration
+        rates[stage.source] -= surplus
+        if stage.target is not None:
+            rates[stage.target] += surplus
+    return tuple(rates.values())
 
 
 def known_state(problem: Problem) -> dict[str, Expr]:

@@ -9,6 +9,7 @@ from solver.invasion.growth import Growth
 from solver.invasion.question import Question
 from solver.invasion.refinement import Refined, Refiner
 from solver.invasion.speed import Speeds, find_speeds, no_growth
+from solver.invasion.tails import with_doubt_of_tails
 from solver.invasion.threshold import find_threshold
 from solver.invasion.warnings import warnings_for
 from solver.simulate.convergence.checkpoints import Host
@@ -38,7 +39,7 @@ class Invasion:
 def invade(question: Question, host: Host) -> Invasion:
     refiner = Refiner(host)
     growth = Growth(question.growing, host.threads)
-    threshold = find_threshold(growth, refiner, 0.5)
+    threshold = with_doubt_of_tails(question.linear, find_threshold(growth, refiner, 0.5))
     gathering = gathering_of(question, threshold)
     _require_no_surplus(growth, threshold.delivered.figures["growth_rate"], gathering)
     figures, speeds = threshold.delivered.figures, no_growth()

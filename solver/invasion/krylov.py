@@ -92,5 +92,5 @@ def fixed_point(apply: Map, start: Reals, scales: Map, tolerance: float) -> Real
             return None
         change = np.maximum(abs(state - before), abs(image - before))
         if (change <= tolerance * np.maximum(scales(state), first / 1e3)).all():
-            return state
+            return np.asarray(state)
     return None

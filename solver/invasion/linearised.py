@@ -129,7 +129,9 @@ def _sources(names: Sequence[str], equations: Sequence[Expr]) -> Flags:
 
 def _groups(names: Sequence[str], sources: Flags) -> list[tuple[str, ...]]:
     count, labels = connected_components(sources, connection="strong")
-    return [tuple(names[n] for n in np.flatnonzero(labels == label)) for label in range(count)]
+    return [
+        tuple(names[n] for n in np.flatnonzero(labels == label).tolist()) for label in range(count)
+    ]
 
 
 def _classes(problem: Problem, rest: Rest, empty: Sequence[str]) -> list[str]:

@@ -12,7 +12,7 @@ from solver.errors import SolverError
 from solver.heartbeat import heartbeat
 
 _SAME = 1e-13
-"""Of a row's terms: a matrix that errs by less is the map, but for round-off."""
+"""Of a class's largest terms: a matrix that errs by less is the map, but for round-off."""
 _SIGNIFICANT = 1e-6
 """Of a class's largest value. Below this the wide stencils may ring, and signs say nothing."""
 _ON_DIAGONAL: dict[str, Any] = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
@@ -21,7 +21,9 @@ _MOST_STEPS = 2000
 """A few do, unless a drift must first carry the start across the domain."""
 
 
-def probed(apply: Callable[[Reals], Reals], classes: int, cells: int, stride: int) -> Any:
+def probed(
+    apply: Callable[[Reals], Reals], classes: int, cells: int, stride: int, scale: float
+) -> Any:
     """The matrix, if no row reads as far as half the stride; otherwise None.
 
     Cells that are a stride or more apart are disturbed together, and each answer is put down to
@@ -46,11 +48,8 @@ def probed(apply: Callable[[Reals], Reals], classes: int, cells: int, stride: in
     )
     trial = np.random.default_rng(0).uniform(1, 2, (classes, cells))
     misses = abs(matrix @ trial.ravel() - apply(trial).ravel())
-    return (
-        matrix
-        if len(runs) == 1 or (misses <= _SAME * (abs(matrix) @ trial.ravel())).all()
-        else None
-    )
+    sizes = (abs(matrix) @ trial.ravel()).reshape(classes, cells).max(axis=1).repeat(cells)
+    return matrix if len(runs) == 1 or (misses <= _SAME * (sizes + scale)).all() else None
 
 
 def _nearest(chosen: Integers, cells: int) -> Integers:

@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from solver.arrays import Reals
 from solver.errors import InputError
 from solver.invasion.hosts import written_out
 from solver.invasion.sampling import samples
 from solver.linear.reproduction.next_generation import NoReproductionNumberError, next_generation
-from solver.model.expression import ZERO, Expr, X, node, parameter, substitute, walk
+from solver.model.expression import ZERO, Expr, X, node, parameter, substitute, variable, walk
 from solver.model.model import Model
 from solver.model.operators import is_derivative, is_operator
 from solver.model.terms import TooManyTermsError, multiplied_out, total_of
@@ -24,6 +25,7 @@ from solver.simulate.problem.problem import Problem
 _FACTORS = ("*", "/", "neg")
 _FEW = 1e-3
 """Of the smallest class that is given: it stands for hosts who are given as none, but will come."""
+_LOSS, _SLOW = parameter("#loss"), 1e-3
 _UNREAD = (
     "The new infections could not be told from the other terms. Name them in "
     'model.new_infections, or write the model with "flows".'
@@ -37,19 +39,25 @@ def new_infections(problem: Problem, unsettled: Collection[str]) -> dict[str, Ex
     state = np.array([_mean(problem, initial) for initial in problem.initial])
     few = _FEW * abs(state[state != 0]).min(initial=1.0)
     state[(state == 0) & np.isin(problem.variables, [*unsettled])] = few
-    try:
-        terms = next_generation(model, {**problem.numbers, **means}, state, None).terms
-    except InputError:
-        raise NoReproductionNumberError(_UNREAD) from None
-    except NoReproductionNumberError:
-        if model.new_infections is None:
-            raise NoReproductionNumberError(_UNREAD) from None
-        # Infection that ends only at a deadly edge has no R0 on uniform ground, but has one here.
-        terms = dict(zip(model.variables, model.new_infections, strict=True))
+    terms = _terms(model, {**problem.numbers, **means}, state)
     leaves = {parameter(name): expr for name, expr in varying.items()}
     placed = (_in_place(model, name, term, leaves.keys()) for name, term in terms.items())
     written = (written_out(problem, term) for term in placed)
     return dict(zip(terms, substitute(written, leaves), strict=True))
+
+
+def _terms(model: Model, numbers: dict[str, float], state: Reals) -> dict[str, Expr]:
+    """Infection that ends only at a deadly edge has no R0 on uniform ground, but has one here. So
+    if the model has none as it stands, it is given a loss."""
+    equations = tuple(
+        equation - _LOSS * variable(name) if name in model.infected else equation
+        for name, equation in zip(model.variables, model.equations, strict=True)
+    )
+    losing = replace(model, equations=equations, parameters=(*model.parameters, _LOSS.name))
+    for one in (model, losing):
+        with suppress(InputError, NoReproductionNumberError):
+            return next_generation(one, {**numbers, _LOSS.name: _SLOW}, state, None).terms
+    raise NoReproductionNumberError(_UNREAD)
 
 
 def _mean(problem: Problem, expr: Expr) -> float:

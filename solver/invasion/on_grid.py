@@ -17,7 +17,7 @@ from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
 from solver.simulate.survey.survey import Survey
 
-_TAIL_FOLDS, _MOST_FOLDS = 40.0, 600.0
+_TAIL_FOLDS, _MOST_FOLDS = 80.0, 600.0
 """A weighted kernel is cut where it has fallen to round-off, but before its weight overflows."""
 
 
@@ -40,8 +40,8 @@ class _Tilted(Discretization):
         tilt, kernel, axes = self.number(TILT), self.kernels[part], self.grid.axes
         if not tilt or self.infected.isdisjoint(leaf.name for leaf in walk([part])):
             return super().contact_terms(part)
-        strip = kernel.strip if tilt > 0 else kernel.strip_behind
-        folds = min(_TAIL_FOLDS * 2 / max(1 - abs(tilt) / strip, 1e-9), _MOST_FOLDS)
+        strip = min(kernel.strip, kernel.strip_behind)
+        folds = min(_TAIL_FOLDS / max(1 - abs(tilt) / strip, 1e-9), _MOST_FOLDS)
         # As on masked ground, the weights must not be folded into one period.
         return [
             [

@@ -57,7 +57,7 @@ class PeriodMap:
     @property
     def present(self) -> Reals:
         """The variables of `state`, without their past."""
-        return self.state[: len(self.on.linear.problem.variables)]
+        return np.asarray(self.state[: len(self.on.linear.problem.variables)])
 
     def settle_hosts(self) -> None:
         """Raises SolverError unless they come to repeat with the period."""
@@ -188,7 +188,7 @@ class PeriodMap:
         self._is_infected = self._infected[self._owners]
         totals = [extra.name for extra in system.plan.auxiliaries if extra.rate is extra.operand]
         self._fading = np.ones(len(names))
-        """What turns a total of g*exp(death*t) into that of the next period, where t starts anew."""
+        """Turns a total of g*exp(death*t) into that of the next period, where t starts anew."""
         for extra in system.plan.auxiliaries:
             for part in walk([extra.operand]):
                 if part.name.startswith(FADING):
@@ -230,7 +230,7 @@ class PeriodMap:
             integrator.resume(snapshot)
             integrator.arena.set(t_end=end)
             statistics = integrator.finish(times, lambda n, batch: keep(n, batch, folds), _go_on)  # noqa: B023
-            snapshot = integrator.snapshot().copy()
+            snapshot = integrator.snapshot()
             folds += self._rescale(snapshot)
         self.on.evaluations += statistics.evaluations + _PER_RUN * len(self._ends)
         return self._read(snapshot, self.period) * self._fading[self._owners, np.newaxis], folds
@@ -247,7 +247,8 @@ class PeriodMap:
             return 0.0
         for values in (state, arrays["slope"], arrays["scales"].T):
             values[self._infected] /= size
-        past[:, self._infected[self._stored]] /= size
+        for index in np.flatnonzero(self._infected[self._stored]):
+            past[:, index] /= size
         return math.log(size)
 
     def _written(self, state: Reals) -> Snapshot:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from solver.errors import InputError
 from solver.invasion.ground import flattened, is_flat
-from solver.invasion.hosts import written_out
+from solver.invasion.hosts import lasting_equations
 from solver.invasion.linearised import Linearised, linearise
 from solver.invasion.seasons import require_period, with_repeating_series
 from solver.limits import SolverLimits
@@ -54,10 +54,8 @@ def pose(
     problem = build_problem(replace(given, t_end=1e-9, frames=2), limits)
     if not has_domain:
         _require_uniform(problem)
-    # A run's stages start empty, and here they have always been filling.
-    equations = tuple(written_out(problem, equation) for equation in problem.model.equations)
     series = {name: one for name, one in problem.series.items() if name in problem.landscapes}
-    problem = replace(problem, equations=equations, events=(), series=series)
+    problem = replace(problem, equations=lasting_equations(problem), events=(), series=series)
     length = None if period is None else _period(problem, period)
     check_problem(problem := replace(problem, t_end=length or 1.0))
     require_period(problem, length)

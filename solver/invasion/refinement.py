@@ -7,6 +7,7 @@ all where edges cut cells, so the distance is never taken to have fallen faster 
 
 import logging
 import math
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +16,8 @@ from solver.arrays import Reals
 from solver.errors import LimitError
 from solver.heartbeat import heartbeat
 from solver.invasion.cost import first_grids
+from solver.model.expression import walk
+from solver.model.operators import is_memory, is_operator
 from solver.simulate.convergence.checkpoints import Host
 from solver.simulate.convergence.cost import require_within_limits
 from solver.simulate.convergence.grids import RATIO, GridSequence, tightened
@@ -29,7 +32,7 @@ _FIRST_STEPS = 1 / 20
 _FASTEST_ORDER, _SLOWEST_ORDER = 4.0, 0.5
 _SAFETY = 1.5
 """An order that is exactly the least would otherwise leave no margin."""
-_FLOOR = 10
+_FLOOR = 30
 """In tolerances of the steps. No error is said to be smaller."""
 MOST_WORK = 3e11
 """About five minutes. No grid beyond the third is tried that would take longer."""
@@ -82,26 +85,23 @@ class Refiner:
     def refine(self, survey: Survey, solve: Solve, share: float) -> Refined:
         """`share` is its part of the job."""
         problem, grids = survey.problem, GridSequence(survey)
-        count = len(problem.infected)
-        # Where nothing spreads, the answer is that of the one cell nearest to the best place.
-        spreads = any(along.spreads for row in survey.transport[:count] for along in row)
-        order = 2.0 if not survey.is_rough and (spreads or not any(grids.varying)) else 1.0
         trials: list[Trial] = []
         end = self._progress + share
+        key = zlib.crc32(repr(problem.stated).encode())  # A sweep's points may share a workspace.
 
         def add(points: tuple[int, ...]) -> None:
             last = trials[-1] if trials else None
             steps = (
                 tightened(last.step_tolerance, RATIO) if last else problem.tolerance * _FIRST_STEPS
             )
-            trials.append(self._trial(solve, Trial(points, max(steps, TIGHTEST_STEPS)), last))
+            trials.append(self._trial(key, solve, Trial(points, max(steps, TIGHTEST_STEPS)), last))
             self._progress += (end - self._progress) * min(0.05 * 3 ** (len(trials) - 1), 0.5)
             heartbeat(self._progress)
 
         for points in first_grids(survey):
             add(points)
         while True:
-            found = _judged(trials, order, problem.points)
+            found = _judged(survey, trials)
             if found.error <= problem.tolerance or problem.points:
                 break
             points = grids.scaled(trials[-1].points, RATIO)
@@ -116,8 +116,8 @@ class Refiner:
         self._progress = end
         return found
 
-    def _trial(self, solve: Solve, blank: Trial, last: Trial | None) -> Trial:
-        name = f"trial-{len(self._names)}-{'x'.join(map(str, blank.points))}.npz"
+    def _trial(self, key: int, solve: Solve, blank: Trial, last: Trial | None) -> Trial:
+        name = f"trial-{key:08x}-{len(self._names)}-{'x'.join(map(str, blank.points))}.npz"
         self._names.append(name)
         if (trial := self._recovered(name, blank)) is None:
             trial = self._unsaved[name] = solve(blank, last)
@@ -173,10 +173,15 @@ def _obstacle(survey: Survey, grids: GridSequence, found: Refined, points: tuple
     return ""
 
 
-def _judged(trials: Sequence[Trial], order: float, fixed: tuple[int, ...] | None) -> Refined:
+def _judged(survey: Survey, trials: Sequence[Trial]) -> Refined:
     coarse, middle, fine = trials[-_FEWEST_TRIALS:]
-    delivered = coarse if coarse.points == fixed != fine.points else fine
+    delivered = coarse if coarse.points == survey.problem.points != fine.points else fine
     first, second = _ratio(middle, coarse), _ratio(fine, middle)
+    order = 1.0 if survey.is_rough else 2.0
+    # Where nothing moves the answer is that of one cell, and several grids may miss alike.
+    count = len(survey.problem.infected)
+    moves = any(is_operator(p) and not is_memory(p) for p in walk(survey.problem.equations[:count]))
+    earlier = [] if moves or coarse.points == fine.points else trials[:-1]
     errors = {}
     for name, scale in delivered.scales.items():
         # A figure that some grid lacks is not known at all.
@@ -193,6 +198,8 @@ def _judged(trials: Sequence[Trial], order: float, fixed: tuple[int, ...] | None
         )
         distance = max(distance, before / first**_FASTEST_ORDER)
         error = _SAFETY * distance / (second ** max(min(order, seen), _SLOWEST_ORDER) - 1)
+        for trial in earlier:
+            error = max(error, _SAFETY * abs(trial.figures[name] - c) / _ratio(fine, trial) ** 2)
         errors[name] = max(error, floor) + abs(delivered.figures[name] - c)
     return Refined(list(trials), delivered, errors)
 

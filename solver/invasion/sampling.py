@@ -24,7 +24,7 @@ def phases(expr: Expr) -> Reals:
     """Shares of a period at which to look at it."""
     needs = depends_on(expr)
     count = 1 if "t" not in needs else _PHASES_EVERYWHERE if needs & {"x", "y"} else _PHASES
-    return np.arange(1, count + 1) * _GOLDEN % 1
+    return np.asarray(np.arange(1, count + 1) * _GOLDEN % 1)
 
 
 def frozen(exprs: Iterable[Expr]) -> tuple[Expr, ...]:

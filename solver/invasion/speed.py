@@ -27,7 +27,7 @@ from solver.invasion.growth import Growth
 from solver.invasion.linearised import Linearised
 from solver.invasion.refinement import Refined, Refiner, Trial
 from solver.linear.characteristic.matrix import WaveDirection
-from solver.linear.spreading.speed import spreading_speed
+from solver.linear.spreading.speed import ACCELERATES, spreading_speed
 from solver.model.operators import extents_of, is_contact, kernel_of
 from solver.model.operators.contact import ContactKernel
 from solver.simulate.problem.formulas import constant
@@ -41,10 +41,6 @@ _UNIFORM_ERROR = 1e-10
 _NEAR_SURPLUS = 0.01
 """A minimum at a corner, where the two rates cross, is found only about so closely."""
 _NO_GROWTH = "A small amount of infection does not grow, so there is no linear speed."
-_ACCELERATES = (
-    "A contact kernel has a fat tail, so the front on that side accelerates without end, and has "
-    "no speed. Follow it with POST /v1/simulations."
-)
 _IMMOBILE = (
     "The infection grows, but while it is rare it neither moves nor acts at a distance, so there "
     "is no linear speed."
@@ -150,7 +146,7 @@ def _fastest(found: dict[tuple[str, ...], Refined]) -> Speeds:
         errors={name: one.errors[name] for name, one in fastest.items()},
         decay_rate=ahead.delivered.figures["c_right.decay_rate"] if ahead else None,
         error=max((one.error for one in fastest.values()), default=0.0),
-        reason=None if len(fastest) == len(SIDES) else _ACCELERATES,
+        reason=None if len(fastest) == len(SIDES) else ACCELERATES,
         shortfall=max((one.shortfall for one in fastest.values()), default=""),
         warnings=[several] * (len(found) > 1),
     )
@@ -175,6 +171,8 @@ def _solve(growth: Growth, plain: Linearised, trial: Trial, last: Trial | None) 
             )
             if not strip:
                 continue
+            if not (growth.linear.factors or all(k.strip and k.strip_behind for k in kernels)):
+                raise NoSpeedError(f"{ACCELERATES} On uneven ground neither side is given a speed.")
             known = last.figures.get(f"{name}.decay_rate") if last else None
             figures[name], guess = least_speed(
                 lambda decay_rate: solver.mode(tilt=sign * decay_rate).rate,  # noqa: B023

@@ -29,6 +29,10 @@ from solver.simulate.steppers.contract import END, START
 _RATE = parameter("#rate")
 _OFF_STAGE = 1e-5
 """Of the typical rate: how far s keeps from -death, where a stage's factor is 0/0."""
+_CREEP = 1.1
+"""Past a lognormal's cut its factor rises and falls again, and a long step could miss a root."""
+_VAST = 1e4
+"""A factor that is infinite but for round-off."""
 _FIRST_STRIDE, _WIDEST_STRIDE = 16, 300
 """Cells. Rows that read further, as with a kernel, make a matrix that is too dear to factor."""
 _LANCZOS_VECTORS, _MOST_RESTARTS = 30, 3000
@@ -56,8 +60,12 @@ class Transformed:
     @property
     def least_rate(self) -> float:
         """A gamma delay's own tail dies away at this rate, and nothing that it feeds is faster."""
-        ends = (end for one in self.delays.values() for end in (*one.poles, one.cut) if end < 0)
-        return max(ends, default=-math.inf)
+        ends = [(one, end) for one in self.delays.values() for end in (*one.poles, one.cut)]
+        with np.errstate(all="ignore"):
+            sizes = [
+                (end, abs(one.factor(np.float64(end)))) for one, end in ends if end > -math.inf
+            ]
+        return max((end for end, size in sizes if not size < _VAST), default=-math.inf)
 
 
 def transformed(linear: Linearised) -> Transformed:
@@ -95,6 +103,10 @@ class Steady:
         """`hosts` is indexed [variable, open cell]."""
         self.on, self._form, self._hosts = on, form, hosts
         self._vector = np.ones((len(on.linear.classes), hosts.shape[1]))
+        layout = on.system.layout
+        self._places = layout.inner(np.arange(layout.stride, dtype=float))[layout.inside].astype(
+            int
+        )
         self._stride, self._last = _FIRST_STRIDE, 0.0
 
     def sign_of_growth(self, share: float) -> float:
@@ -115,15 +127,28 @@ class Steady:
 
         # Steps start small enough that no delay's factor overflows.
         longest = max(one.extent for one in form.delays.values())
-        inner, step = 0.0, math.copysign(min(abs(at_rest), 1 / longest), at_rest)
-        for _ in range(60):
+        fading = max(one.cut for one in form.delays.values())
+        inner, step = (
+            0.0,
+            math.copysign(
+                min(
+                    abs(at_rest),
+                    1 / longest,
+                    max(-fading, 0.05 / longest) if at_rest < 0 else math.inf,
+                ),
+                at_rest,
+            ),
+        )
+        for _ in range(200):
             outer = max(inner + step, (inner + form.least_rate) / 2)
             if excess(outer) * at_rest <= 0:
                 precision = self.on.tolerance * abs(outer) / 10
                 return Mode(float(brentq(excess, inner, outer, xtol=precision)), 0.0)
             if abs(outer - inner) <= self.on.tolerance * abs(outer):
                 return Mode(outer, 0.0)
-            inner, step = outer, 2 * step
+            if outer < fading and excess(outer) + outer < excess(inner) + inner:
+                return Mode(inner, 0.0)  # Only the tail is left; see `tails`.
+            inner, step = outer, (_CREEP if outer < fading else 2) * step
         raise SolverError("The infection dies away, but at no one rate, because of its delays.")
 
     def course(self, rate: float, times: Reals) -> Reals:
@@ -139,7 +164,9 @@ class Steady:
                 return float(np.interp(rate + death, (-gap, gap), sides))
         on.load(on.numbers(share, tilt) | self._form.numbers(rate))
         while len(on.system.grid.axes) == 1 and self._stride <= _WIDEST_STRIDE:
-            if (matrix := probed(self._rates, classes, cells, self._stride)) is not None:
+            if (
+                matrix := probed(self._rates, classes, cells, self._stride, self._form.scale)
+            ) is not None:
                 self._last, vector = principal(matrix, classes, self._last, self._form.scale)
                 self._vector = vector.reshape(classes, cells)
                 on.evaluations += _PER_ENTRY * matrix.nnz // cells
@@ -148,12 +175,12 @@ class Steady:
         return reweighted(on, self._by_arnoldi).real
 
     def _rates(self, infection: Reals) -> Reals:
-        arena, layout = self.on.integrator.arena, self.on.system.layout
-        source, target = (layout.inner(arena.register(n)) for n in (START, END))
-        source[:, layout.inside] = np.concatenate([infection, self._hosts])
+        arena, classes = self.on.integrator.arena, len(infection)
+        for array, values in zip(arena.register(START), [*infection, *self._hosts], strict=True):
+            array[self._places] = values
         arena.evaluate(arena.clock.rates, START, END, 0.0)
-        self.on.evaluations += _PER_PROBE if layout.rows == 1 else 2 + len(infection)
-        return np.array(target[: len(infection), layout.inside])
+        self.on.evaluations += _PER_PROBE if self.on.system.layout.rows == 1 else 3 + classes
+        return arena.register(END)[:classes].take(self._places, axis=1)
 
     def _by_arnoldi(self, weights: Reals) -> tuple[complex, Reals]:
         units = self._units()
@@ -184,7 +211,7 @@ class Steady:
         vector = vectors[:, 0] / vectors[abs(vectors[:, 0]).argmax(), 0]
         self._vector, self._last = (
             vector.real.reshape(scales.shape) * scales,
-            values[0].real - 2 * shift,
+            float(values[0].real - 2 * shift),
         )
         return self._last, abs(self._vector / units).max(axis=0)
 

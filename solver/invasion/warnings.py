@@ -12,10 +12,7 @@ from solver.invasion.question import Question
 from solver.invasion.refinement import Refined
 from solver.invasion.speed import Speeds, is_uniform
 from solver.linear.spreading.assumptions import host_warnings
-from solver.model.expression import walk
-from solver.model.operators import distribution_of, extents_of, is_memory
-from solver.model.operators.delays import Distribution
-from solver.simulate.problem.formulas import at_centres, constant
+from solver.simulate.problem.formulas import at_centres
 
 _MOVED = 1e-4
 """Of a host's size. One that settles nearer than this to where it started was given rightly."""
@@ -40,14 +37,15 @@ def warnings_for(
 
 def _accuracy(question: Question, threshold: Refined, speeds: Speeds) -> Iterator[str]:
     tolerance = question.problem.tolerance
-    for what, found in (("growth rate and R0", threshold), ("speed", speeds)):
+    for what, found in (("growth rate or R0", threshold), ("speed", speeds)):
         if found.error > tolerance:
             cause = found.shortfall or "the grid of domain.points is too coarse"
             yield (
                 f"The tolerance of {tolerance:g} was not met for the {what}, where the error is "
                 f"about {found.error:.1g}: {cause}."
             )
-    if abs(threshold.delivered.figures["growth_rate"]) <= threshold.errors["growth_rate"]:
+    rate, error = threshold.delivered.figures["growth_rate"], threshold.errors["growth_rate"]
+    if abs(rate) <= error and threshold.error <= tolerance:
         yield "The growth rate is zero within its error, so the infection is at its threshold."
 
 
@@ -58,7 +56,10 @@ def _hosts(question: Question, threshold: Refined, gathering: Gathering) -> Iter
         found = gathering.fields[:, gathering.names.index(name)]
         given = at_centres(problem, problem.initial[problem.variables.index(name)], gathering.grid)
         if np.nanmax(abs(found - given)) > _MOVED * np.nanmax(abs(found)):
-            moved.append(f"{name} from {np.nanmin(found):.4g} to {np.nanmax(found):.4g}")
+            # Hosts who die out leave round-off.
+            shown = np.where(abs(found) < _MOVED**3 * np.nanmax(abs(given)), 0.0, found)
+            ends = dict.fromkeys(f"{end(shown):.4g}" for end in (np.nanmin, np.nanmax))
+            moved.append(f"{name} is {' to '.join(ends)}")
     if moved:
         yield (
             "Without infection the hosts do not stay at disease_free. These figures are for the "
@@ -94,16 +95,3 @@ def _mode(question: Question, threshold: Refined, gathering: Gathering) -> Itera
             "Where the infection gathers is uncertain, since it changed with the grid. Places "
             "far apart may be almost equally good."
         )
-    if figures["growth_rate"] < 0 and any(one.cut >= 0 for one in _delays(question)):
-        yield (
-            "A delay has a tail that falls more slowly than any exponential. growth_rate is that "
-            "of the decline until only this tail is left."
-        )
-
-
-def _delays(question: Question) -> Iterator[Distribution]:
-    problem = question.linear.problem
-    for use in filter(is_memory, walk(problem.equations)):
-        numbers = [constant(problem, extent) for extent in extents_of(use)]
-        if numbers[0] and isinstance(delay := distribution_of(use).at(numbers), Distribution):
-            yield delay

@@ -1,6 +1,6 @@
 """The job that finds how rare infection grows and spreads, under seasons and on landscapes."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pydantic_core import to_json
 
@@ -62,12 +62,13 @@ def run(request: schema.InvasionRequest, context: RunContext) -> Outcome:
     gathering = invasion.gathering
     axes = dict(zip("xy", gathering.grid.axes if question.has_domain else (), strict=False))
     dimensions = ("t", *reversed(axes))
-    cells = (0,) * (3 - len(dimensions))
+    shape = (len(gathering.times), *(axis.cells for axis in reversed(axes.values())))
+    fields = gathering.fields if axes else gathering.fields[..., 0]
     return Outcome(
         _document(request, question, invasion),
         coordinates={"t": gathering.times, **{name: axis.centres for name, axis in axes.items()}},
         fields={
-            name: Gridded(dimensions, gathering.fields[:, index, *cells])
+            name: Gridded(dimensions, fields[:, index].reshape(shape))
             for index, name in enumerate(gathering.names)
         },
     )
@@ -107,7 +108,7 @@ def _document(
     )
 
 
-def _sides(values: dict[str, float]) -> dict[str, float | None]:
+def _sides(values: dict[str, float]) -> dict[str, Any]:
     right = values.get("c_right")
     return {"c_min": right, "c_right": right, "c_left": values.get("c_left")}
 
