@@ -140,7 +140,7 @@ def _fastest(found: dict[tuple[str, ...], Refined]) -> Speeds:
     }
     ahead = fastest.get("c_right")
     groups = "; ".join(", ".join(group) for group in found)
-    several = f"Several groups of classes invade by themselves ({groups}). These speeds are the fastest's."
+    several = f"Several groups of classes invade by themselves ({groups}); the fastest is given."
     return Speeds(
         values={name: one.delivered.figures[name] for name, one in fastest.items()},
         errors={name: one.errors[name] for name, one in fastest.items()},

@@ -128,17 +128,8 @@ class Steady:
         # Steps start small enough that no delay's factor overflows.
         longest = max(one.extent for one in form.delays.values())
         fading = max(one.cut for one in form.delays.values())
-        inner, step = (
-            0.0,
-            math.copysign(
-                min(
-                    abs(at_rest),
-                    1 / longest,
-                    max(-fading, 0.05 / longest) if at_rest < 0 else math.inf,
-                ),
-                at_rest,
-            ),
-        )
+        first = 1.0 if at_rest > 0 else min(1.0, max(-fading * longest, _CREEP - 1))
+        inner, step = 0.0, math.copysign(min(abs(at_rest), first / longest), at_rest)
         for _ in range(200):
             outer = max(inner + step, (inner + form.least_rate) / 2)
             if excess(outer) * at_rest <= 0:

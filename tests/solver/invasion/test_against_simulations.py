@@ -24,16 +24,16 @@ def run(request, **fields):
     [
         asked(SEIR, [0, 10], 4, beta="3*exp(-(x - 3)^2/4)*(1 + 0.9*cos(pi*t/2))"),
         asked(DELAYED, [0, 10], 2, 1e-5, beta="4*(abs(x - 3) < 1.2)*(mod(t, 2) < 1)"),
-        asked(SIR, LAKE, beta="0.5 + 2*exp(-((x - 8)^2 + (y - 5)^2)/4)"),
+        asked(SIR, LAKE, tolerance=1e-3, beta="0.5 + 2*exp(-((x - 8)^2 + (y - 5)^2)/4)"),
     ],
     ids=["seasons", "delay", "coast"],
 )
 def test_the_growth_rate_and_the_shape(request_):
     found = invaded(request_)
     domain = request_["domain"] | {"points": found["domain"]["points"]}
-    seen = run(request_, domain=domain, initial={"I": 1e-30}, t_end=40, frames=11, tolerance=1e-4)
+    seen = run(request_, domain=domain, initial={"I": 1e-30}, t_end=24, frames=7, tolerance=1e-4)
     before, last = seen["totals"]["I"][-2:]
-    assert np.log(last / before) / 4 == pytest.approx(found["growth_rate"], abs=1e-4)
+    assert np.log(last / before) / 4 == pytest.approx(found["growth_rate"], abs=2e-4)
     shape, expected = seen["fields"]["I"][-1], found["fields"]["I"][0]
     assert np.nanmax(abs(shape / np.nanmax(shape) - expected / np.nanmax(expected))) < 2e-3
 

@@ -80,7 +80,7 @@ def test_a_delay_that_varies_leaves_the_threshold_where_it_is():
 def test_faint_seasons_agree_with_the_uniform_analyses(use):
     plain = with_infection(f"lap(I) - 0.3*dx(I) + beta*S*{use} - gamma*I")
     found = invaded(asked(plain, period=1.3, tolerance=1e-5, beta=f"2*{FAINT}", T=1.3))
-    speeds, threshold = (ask(kind, {"model": plain}) for kind in ("wave-speed", "equilibria"))
+    speeds, threshold = (ask(kind, plain).model_dump() for kind in ("wave-speed", "equilibria"))
     agrees(found, growth_rate=threshold["invasion_rate"], r0=threshold["r0"])
     agrees(found, c_right=speeds["c_right"], c_left=speeds["c_left"])
 

@@ -50,7 +50,7 @@ def test_a_patch_of_any_width_and_place(seed):
     """Ludwig, Aronson and Weinberger's patch: k*tan(k*width/2) is the decay rate outside it."""
     width, middle = np.random.default_rng(seed).uniform([1, -2], [3, 2]).tolist()
     found = invaded(asked(domain=[-25, 25], beta=f"2*(abs(x - {middle}) < {width}/2)"))
-    k = root(lambda k: k * tan(k * width / 2) - sqrt(2 - k * k), 0, min(sqrt(2), 3.14 / width))
+    k = root(lambda k: k * tan(k * width / 2) - sqrt(2 - k * k), 0, min(1.414, 3.14 / width))
     agrees(
         found,
         growth_rate=1 - k * k,
