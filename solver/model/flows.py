@@ -1,27 +1,15 @@
 """Equations from flows between classes, some of which are stages of fixed length."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from solver.errors import InputError
 from solver.model.arrows import ends_of
-from solver.model.expression import ZERO, Expr, variable, walk
+from solver.model.expression import ZERO, Expr, walk
 from solver.model.model import Flow, Model, Stage
 from solver.model.scope import Scope
 from solver.model.stages import read_stage
-
-
-@dataclass(frozen=True)
-class Cohort:
-    """Those who were in a stage at the start, as they leave it or a later one, all at once."""
-
-    age: Expr
-    """The time after the start at which they do."""
-    source: str
-    target: str | None
-    amount: Expr
-    """To be evaluated just after that time, so that its delays read just after the start."""
 
 
 def read_flows(
@@ -108,18 +96,6 @@ def started_equations(model: Model, started: Expr) -> tuple[Expr, ...]:
     """The equations if nobody entered a stage while `started` was zero."""
     since = [replace(flow, rate=started * flow.rate) for flow in model.flows]
     return with_flows(model.own_equations, [*model.flows, *outflows(since, model.stages)])
-
-
-def cohorts(model: Model) -> list[Cohort]:
-    """Those present at the start stay a whole stage, and then a whole stage in any that follows."""
-    found: list[Cohort] = []
-    for stage in model.stages:
-        arrivals = [(one.age, one.amount) for one in found if one.target == stage.source]
-        found += [
-            Cohort(age + stage.duration, stage.source, stage.target, stage.survivors(amount))
-            for age, amount in [(ZERO, variable(stage.source)), *arrivals]
-        ]
-    return found
 
 
 def with_varying(model: Model, in_time: Collection[str], in_place: Collection[str]) -> Model:
