@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from schemas.plot import PlotOptions
 from service.plots.canvas import plain, with_unit
 from service.plots.choice import choose_fields
@@ -89,5 +91,7 @@ class Run:
     def x(self) -> Any:
         return self.result.coordinates["x"][self.cells[-1]]
 
-    def snapshot(self, name: str, frame: int) -> Any:
-        return self.result.fields[name][(frame, *self.cells)]
+    def snapshot(self, name: str, frames: int | slice) -> Any:
+        """A release at a point is cut to the height of the rest, which it would otherwise hide."""
+        values = self.result.fields[name][(frames, *self.cells)]
+        return np.minimum(values, self.result.document["summary"]["maximum"][name])

@@ -85,9 +85,7 @@ def _space_time(panel: Panel, run: Run) -> None:
     extent = [*run.extent[:2], run.times[0] - half, run.times[rows[-1]] + half]
     for axes, name in zip(map_axes(panel, len(run.main_fields)), run.main_fields, strict=True):
         heartbeat()
-        heat_map(
-            axes, run.result.fields[name][(slice(None, None, rows.step), *run.cells)], extent, name
-        )
+        heat_map(axes, run.snapshot(name, slice(None, None, rows.step)), extent, name)
         axes.set_ylim(run.times[0], run.times[rows[-1]])
         label(axes, run.axis("x"), run.axis("t"))
 

@@ -1,6 +1,6 @@
 """The samples of the chosen run, as the user is to see them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from solver.simulate.convergence.error import ErrorEstimate, differences, field_
 from solver.simulate.convergence.study import ConvergenceStudy
 from solver.simulate.discretize.releases import shown
 from solver.simulate.problem.formulas import at_centres
+from solver.simulate.problem.problem import Release
 
 _UNSEEN = 3
 """Times the step tolerance: the least error that is claimed, since a few steps' errors add up."""
@@ -34,17 +35,18 @@ class Solution:
         self.errors = np.maximum(
             self.errors, _UNSEEN * run.settings.step_tolerance * (self.scales > 0)
         )
-        self._initial = np.array(
-            [at_centres(self.problem, e, run.grid) for e in self.problem.initial]
-        )
-        for release in self.problem.releases:
-            self._initial[release.variable] += shown(
-                self.problem, release, run.grid, run.weights(self.problem)
-            )
-        if run.open_cells is not None:
-            self._initial[:, ~run.open_cells] = np.nan
+        self._initial = self._first_frame(self.problem.releases)
         self.floors = self._floors(study, estimate)
         """Zero for each field that cannot be negative, and otherwise minus infinity."""
+
+    def _first_frame(self, releases: Iterable[Release]) -> Reals:
+        problem, run = self.problem, self.run
+        found = np.array([at_centres(problem, expr, run.grid) for expr in problem.initial])
+        for release in releases:
+            found[release.variable] += shown(problem, release, run.grid, run.weights(problem))
+        if run.open_cells is not None:
+            found[:, ~run.open_cells] = np.nan
+        return found
 
     def read(self, indices: Integers, field: int | None = None) -> Reals:
         """Indexed [sample, field, y, x]. An undershoot is an error, and is counted as one."""
@@ -57,11 +59,12 @@ class Solution:
 
     def ranges(self) -> Reals:
         """The least and largest value of each field, between the frames too."""
-        shown = np.union1d(self.schedule.frames, self.schedule.checks)
-        ranges = self.run.ranges[shown]
-        count = len(self._initial)
-        ranges[0, :count, 0] = np.nanmin(self._initial, axis=(1, 2))
-        ranges[0, :count, 1] = np.nanmax(self._initial, axis=(1, 2))
+        ranges = self.run.ranges[np.union1d(self.schedule.frames, self.schedule.checks)]
+        first = self._initial
+        if self.problem.has_point_release:  # A point is as high as the grid is fine.
+            first = self._first_frame(one for one in self.problem.releases if one.spread)
+        ranges[0, : len(first), 0] = np.nanmin(first, axis=(1, 2))
+        ranges[0, : len(first), 1] = np.nanmax(first, axis=(1, 2))
         ranges = np.concatenate([ranges, self.run.extremes[np.newaxis]])
         found = np.column_stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)])
         return np.asarray(np.maximum(found, self.floors[:, np.newaxis]))

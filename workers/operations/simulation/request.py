@@ -78,6 +78,7 @@ def _specification(request: SimulationRequest, wave: Wave | None) -> Specificati
 
 def _source(request: SimulationRequest) -> ModelSource:
     started = [*(request.initial or ()), *(one.variable for one in request.introduce)]
+    started += [name for event in request.events for name in event.set]
     return model_source(request.model, request.parameters, started)
 
 
