@@ -70,7 +70,7 @@ JOB_KINDS = _by_name(
             *("overview", "space-time", "profiles", "snapshot"),
             *("front", "arrival", "probes", "totals"),
         ],
-        tables={"probes": [], "totals": []},
+        tables={"probes": [], "totals": [], "events": ["t", "event"]},
         has_frames=True,
         animated=True,
     ),

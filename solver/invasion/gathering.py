@@ -44,7 +44,8 @@ def gathering_of(question: Question, threshold: Refined) -> Gathering:
     fields, means = np.array(trial.arrays["fields"]), np.array(trial.arrays["means"])
     sizes = np.nanmax(abs(fields[:, :count]), axis=(0, 2, 3))
     present = [n for n in range(count) if sizes[n] > _ABSENT * sizes.max()]
-    marker = max(present, key=lambda n: (linear.classes[n] in problem.infected, n))
+    ranks = {name: rank for rank, name in enumerate(problem.infected)}
+    marker = max(present, key=lambda n: ranks.get(linear.classes[n], -1))
     own = fields[:, marker].ravel()
     top = float(own[np.nanargmax(abs(own))])
     fields[:, :count] /= top

@@ -57,7 +57,7 @@ class PeriodMap:
     @property
     def present(self) -> Reals:
         """The variables of `state`, without their past."""
-        return np.asarray(self.state[: len(self.on.linear.problem.variables)])
+        return np.array(self.state[: len(self.on.linear.problem.variables)], float)
 
     def settle_hosts(self) -> None:
         """Raises SolverError unless they come to repeat with the period."""
