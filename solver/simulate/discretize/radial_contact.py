@@ -4,6 +4,8 @@ Each weight of the kernel on a square grid reads the field at that neighbour's o
 Lagrange's interpolation. Contacts beyond the rim are reflected in it.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -13,23 +15,31 @@ from solver.model.operators.contact import ContactKernel
 from solver.simulate.discretize.contact import contact_terms
 from solver.simulate.discretize.cut_cells.operators import EdgeOperator
 from solver.simulate.discretize.layout import Layout
+from solver.simulate.discretize.own_rings import has_long_tail, ring_matrix
 from solver.simulate.grid import Axis
 from solver.simulate.interpolation import mirrored, neighbours
 
 
 def ring_operator(kernel: ContactKernel, layout: Layout, tolerance: float) -> EdgeOperator:
     axis = mirrored(layout.grid.axes[0])
-    along, across, weights = _half_plane(kernel, axis, tolerance)
     rows, before = [], layout.ghosts[0]
-    for radius in axis.centres:
-        heartbeat()
-        cells, shares = neighbours(axis, np.hypot(radius + along, across))
-        row = np.bincount(cells.ravel(), (shares * weights[:, np.newaxis]).ravel(), axis.cells)
+    for row in (
+        ring_matrix(kernel, axis) if has_long_tail(kernel, axis) else _rows(kernel, axis, tolerance)
+    ):
         rows.append(
             sparse.csr_array(np.pad(row, (before, layout.pitch - before - axis.cells))[np.newaxis])
         )
     nodes, identity = before + np.arange(axis.cells), sparse.eye_array(axis.cells)
     return EdgeOperator(sparse.vstack(rows), nodes, np.ones(axis.cells), None, [], identity, nodes)
+
+
+def _rows(kernel: ContactKernel, axis: Axis, tolerance: float) -> Iterator[Reals]:
+    along, across, weights = _half_plane(kernel, axis, tolerance)
+    for radius in axis.centres:
+        heartbeat()
+        cells, shares = neighbours(axis, np.hypot(radius + along, across))
+        row = np.bincount(cells.ravel(), (shares * weights[:, np.newaxis]).ravel(), axis.cells)
+        yield np.asarray(row, float)
 
 
 def _half_plane(kernel: ContactKernel, axis: Axis, tolerance: float) -> tuple[Reals, Reals, Reals]:
