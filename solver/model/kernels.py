@@ -22,7 +22,8 @@ def read_kernels(
     if len(texts) > limits.kernels:
         excess = f"The model has {len(texts):,} kernels"
         raise LimitError("kernels", limits.kernels, excess, "model.kernels")
-    scope, kernels = Scope({**_STEPS, **names}, limits), {}
+    scope = Scope({**_STEPS, **names}, limits)
+    kernels: dict[str, Callable[[Expr], Expr]] = {}
     for name, text in texts.items():
         formula = scope.read(text, field := f"model.kernels.{name}")
         if formula.size > limits.kernel_size:
@@ -32,7 +33,7 @@ def read_kernels(
             raise InputError(f"The kernel {name} {fault}.", field)
         parameters = [part for part in walk([formula]) if part.kind == "parameter"]
         kernels[name] = partial(_use, own_kind(name, formula), parameters)
-    return {**kernels}
+    return kernels
 
 
 def _use(kind: str, parameters: list[Expr], operand: Expr) -> Expr:

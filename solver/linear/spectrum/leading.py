@@ -42,6 +42,8 @@ _LEAST_PHASE = 8
 _SHORT_DELAY = 1e-4
 # Within this angle of a cut, an estimate is taken for one of those that stand for it.
 _ON_CUT = 0.1
+# A lognormal's factor is dear, and many starts beside its cut have no root to find.
+_FEW_STEPS = 16
 # A weak feedback puts a root so close to a branch point that only starts at these shares reach it.
 BESIDE_BRANCH = np.array([1e-8, 1e-4], complex)
 
@@ -113,6 +115,7 @@ def newton(
     starts: Complexes,
     scale: float,
     rounding: Callable[[Complexes, Any], Any] | None = None,
+    steps: int = _NEWTON_STEPS,
 ) -> Complexes:
     """The root reached from each start, or NaN. The functions also get the starts' indices.
 
@@ -124,14 +127,14 @@ def newton(
     roots = np.full(len(starts), np.nan, complex)
     active, points = np.arange(len(starts)), starts.astype(complex)
     nearest, shortest = points.copy(), np.full(len(starts), np.inf)
-    for attempt in range(_NEWTON_STEPS):
+    for attempt in range(steps):
         heartbeat()
         step = 1 / log_slope(points, active)
-        if attempt >= _NEWTON_STEPS // 2:
+        if attempt >= steps // 2:
             nearer = np.abs(step) < shortest[active]
             nearest[active[nearer]], shortest[active[nearer]] = points[nearer], np.abs(step[nearer])
         points = points - step
-        tolerance = _SIMPLE_STEP if attempt < _NEWTON_STEPS // 2 else _DOUBLE_STEP
+        tolerance = _SIMPLE_STEP if attempt < steps // 2 else _DOUBLE_STEP
         done = np.abs(step) <= tolerance * np.abs(points) + 1e-15 * scale
         roots[active[done]] = points[done]
         going = ~done & np.isfinite(points)
@@ -155,6 +158,7 @@ def polished_roots(block: Characteristic, exponents: Any, starts: Complexes) -> 
         starts.ravel(),
         fastest_rate(block),
         lambda z, active: block.rounding(z, each[active]),
+        _FEW_STEPS if block.tail_rate == 0 else _NEWTON_STEPS,
     )
     for pole in block.singularities:
         roots[np.abs(1 - roots / pole) < AT_POLE] = np.nan
@@ -174,8 +178,8 @@ def leading_roots(block: Characteristic, exponents: Any) -> Complexes:
     best = _rightmost(roots)
     if block.lag and block.drifts:
         best = _walk_right(block, exponents, best)
-    if block.cut in block.singularities:
-        best = np.where(best.real > block.cut, best, block.cut)
+    if block.cut > -math.inf:
+        best = _beside_cut(block, exponents, best)
     if block.drifts or np.any(np.real(exponents) * np.imag(exponents)):
         return np.array(best)
     return np.array(best.real - 1j * np.abs(best.imag))
@@ -211,7 +215,7 @@ def _promising_starts(block: Characteristic, exponents: Any) -> Complexes:
     rank = np.where(np.abs(estimates.imag) <= reach, -estimates.real, np.inf).argsort(axis=1)
     best = np.take_along_axis(estimates, rank[:, :_POLISHED], axis=1)
     if block.cut > -math.inf:
-        best = _starts_beside_cut(block, exponents, np.take_along_axis(estimates, rank, axis=1))
+        best = _off_cut(block, exponents, np.take_along_axis(estimates, rank, axis=1))
     if not block.lag:
         return best
     # A very short delay swamps the estimates with round-off, and drift outruns them.
@@ -221,22 +225,36 @@ def _promising_starts(block: Characteristic, exponents: Any) -> Complexes:
     return np.hstack([best, *beside, *([frozen] if tiny else [])])
 
 
-def _starts_beside_cut(block: Characteristic, exponents: Any, ranked: Complexes) -> Complexes:
+def _off_cut(block: Characteristic, exponents: Any, ranked: Complexes) -> Complexes:
     """A finite system draws a cut as a row of false real roots, which may lie right of true ones.
 
-    Those are passed over, and the cut gets starts of its own.
+    The upper one of each conjugate pair is passed over too.
     """
-    on_cut = (ranked.real < block.cut) & (np.abs(ranked.imag) < _ON_CUT * np.abs(ranked.real))
-    best = np.take_along_axis(ranked, on_cut.argsort(axis=1, kind="stable")[:, :_POLISHED], axis=1)
-    if block.cut in block.singularities:
-        best = np.hstack([best, np.tile(block.cut * (1 - BESIDE_BRANCH), (len(best), 1))])
-    if not block.lag:
-        return best
-    frozen = _rightmost(np.linalg.eigvals(-block.matrix(0.0, exponents)).astype(complex))
-    frozen = np.maximum(frozen.real, -2 / block.lag) + 1j * frozen.imag
-    turns = (0.0, 0.05, -0.5) if not block.drifts else (0.0, 0.05, -0.05, 0.5, -0.5)
-    start = np.full(len(best), max(block.cut, -1 / block.lag))
-    return np.column_stack([best, start, *(frozen * (1 + 1j * turn) for turn in turns)])
+    idle = (ranked.real < block.cut) & (np.abs(ranked.imag) < _ON_CUT * np.abs(ranked.real))
+    count = _POLISHED
+    if not block.drifts and not np.any(np.real(exponents) * np.imag(exponents)):
+        idle, count = idle | (ranked.imag > 0), count // 2 + 1
+    order = idle.argsort(axis=1, kind="stable")[:, :count]
+    return np.where(
+        np.take_along_axis(idle, order, 1), np.nan, np.take_along_axis(ranked, order, 1)
+    )
+
+
+def _beside_cut(block: Characteristic, exponents: Any, best: Complexes) -> Complexes:
+    """Where no root was found right of the cut, the cut gets starts of its own."""
+    if len(left := np.flatnonzero(~(best.real > block.cut / 2))):
+        if block.cut in block.singularities:
+            starts = np.tile(block.cut * (1 - np.append(BESIDE_BRANCH, 0.3)), (len(left), 1))
+        else:
+            frozen = _rightmost(np.linalg.eigvals(-block.matrix(0.0, exponents[left])) + 0j)
+            frozen = np.maximum(frozen.real, -2 / block.lag) + 1j * frozen.imag
+            starts = np.column_stack([frozen, np.full(len(left), max(block.cut, -1 / block.lag))])
+        more = polished_roots(block, exponents[left], starts)
+        best[left] = _rightmost(np.column_stack([best[left], more]))
+    # A gamma's branch point bounds the decay. A lognormal's cut stands in only for a uniform state
+    # that has no root at all.
+    is_kept = best.real > block.cut if block.tail_rate < 0 else ~np.isnan(best) | (exponents != 0)
+    return np.where(is_kept, best, block.cut)
 
 
 def _drifting_starts(block: Characteristic, exponents: Any) -> list[Complexes]:

@@ -103,7 +103,7 @@ class RootSearch:
             )
         for pole, power in self.function.poles.items():
             if pole <= cut:
-                self.start_from(pole * (1 - BESIDE_BRANCH))
+                self.start_from(np.asarray(pole * (1 - BESIDE_BRANCH), complex))
                 size = self._clearance(pole, power) / 2
                 self._slit.append(Box(pole - size, pole + size, -size, size))
         # It widens with the distance from zero, as the blur of a root does.
@@ -121,7 +121,7 @@ class RootSearch:
             above = found[shadows] * (1 - 1e-14j)
             depth = (1 / self.function.log_slope(above)).imag / np.abs(above)
             shadows[shadows] = ~((depth > -_SAME) & (depth < _DEEPEST))
-        return shadows
+        return np.asarray(shadows)
 
     def _known_in(self, box: Box) -> int:
         inside = box.holds(self.roots)

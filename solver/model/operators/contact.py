@@ -41,7 +41,7 @@ class ContactKernel(Operator):
     dimensions: int = 1
 
     call = "conv"
-    extents = (Extent("ell", "width of the kernel"),)
+    extents: ClassVar[tuple[Extent, ...]] = (Extent("ell", "width of the kernel"),)
     latex = r"\left({1.plain} \ast {0.power}\right)"
     on_plane: ClassVar[Product | Disc | GaussianMixture | None] = None
     is_analytic: ClassVar[bool] = False

@@ -26,13 +26,13 @@ from solver.model.operators.operator import Extent
 from solver.model.operators.state_space import StateSpace, fitted_system, weighted_past
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
-_RISE, _LONGEST_LEG = 7.0, 1.5
+_RISE, _LONGEST_LEG = 9.0, 1.6
 """A leg of the path ends where the exponent has changed by about so much, or at this length.
 Fourteen nodes then leave round-off."""
-_DEPTH = 37.0
+_DEPTH = 33.0
 """The path ends where the integrand has fallen by so many factors of e."""
 _MOST_LEGS = 200
-_FANS = np.exp(1j * np.pi * np.array([np.linspace(0.75, 1.125, 7), np.linspace(-0.5, 0.1, 7)]))
+_FANS = np.exp(1j * np.pi * np.array([np.linspace(0.75, 1.125, 4), np.linspace(-0.5, 0.0, 4)]))
 """The directions that a leg may take, to the left and to the right of the saddle."""
 _NO_SPREAD = 1e-9
 """With a smaller sd/mean the factor is that of a fixed delay, to round-off."""
@@ -108,14 +108,16 @@ class Lognormal(Distribution):
         A real root that reaches the cut slips through it, to where no count sees it, and still sets
         the pace of decay. With that mean it stays a real root.
         """
-        return _transform(np.asarray(argument) * self.median, self.variance)
+        return _transform(np.asarray(argument) * self.median, self.variance)[0]
 
     def slope(self, argument: Any) -> Any:
-        """A lognormal density times the lag is lognormal again, with a later median."""
-        return -self.extent * self.factor(argument * math.exp(self.variance))
+        return -self.median * _transform(np.asarray(argument) * self.median, self.variance)[1]
 
     def extent_slopes(self, argument: Any) -> tuple[Any, ...]:
-        """At a fixed mean, d factor/d variance = rate^2*factor''/2."""
+        """At a fixed mean, d factor/d variance = rate^2*factor''/2.
+
+        A lognormal density times lag^2 is lognormal again, with a later median.
+        """
         x, grown = argument * self.extent, math.exp(self.variance)
         by_variance = x * x * grown * self.factor(argument * grown * grown) / 2
         by_sd = by_variance * 2 * self.sd / (self.extent**2 + self.sd**2)
@@ -200,34 +202,43 @@ def _log_bound(x: Reals, variance: float) -> Reals:
     return np.array(-w * (w + 2) / (2 * variance))
 
 
-@np.errstate(all="ignore")
 def _transform(x: Any, variance: float) -> Any:
-    """The mean of exp(-x*exp(y)) over normal y of mean 0.
+    """The mean of exp(-x*exp(y)) over normal y of mean 0, and that of exp(y) times it."""
+    both = _in_upper_half(np.asarray(x.real + 1j * np.abs(x.imag), complex).tobytes(), variance)
+    both = both.reshape(2, *x.shape)
+    if np.isrealobj(x):
+        return both.real.copy()
+    return np.where(x.imag == 0, both.real, np.where(x.imag < 0, both.conj(), both))
 
-    The exponent has a saddle at y = -w, where w = W(x*variance) is Lambert's function. Counted
-    from there, the mean is exp(-w*(w + 2)/(2*variance)) times the integral of
+
+@lru_cache(maxsize=1)  # Newton's method asks for the factor and then for its slope.
+@np.errstate(all="ignore")
+def _in_upper_half(points: bytes, variance: float) -> Complexes:
+    """The exponent has a saddle at y = -w, where w = W(x*variance) is Lambert's function.
+
+    Counted from there, the mean is exp(-w*(w + 2)/(2*variance)) times the integral of
     exp(-rise(y))/sqrt(2*pi*variance), with rise = (w*(exp(y) - 1 - y) + y^2/2)/variance.
     """
     from scipy.special import lambertw
 
-    upper = np.ravel(x.real + 1j * np.abs(x.imag)) * variance
-    w = np.where(upper == -1 / math.e, -1.0, lambertw(upper, tol=1e-14))
-    total = _through_saddle(w, variance) / math.sqrt(2 * math.pi * variance)
-    values = np.where(upper == 0, 1.0, np.exp(-w * (w + 2) / (2 * variance)) * total)
-    values = values.reshape(x.shape)
-    if np.isrealobj(x):
-        return values.real[()]
-    return np.where(x.imag == 0, values.real, np.where(x.imag < 0, values.conj(), values))[()]
+    scaled, back = np.unique(np.frombuffer(points, complex) * variance, return_inverse=True)
+    w = np.where(scaled == -1 / math.e, -1.0, lambertw(scaled, tol=1e-14))
+    both = _through_saddle(w, variance) / math.sqrt(2 * math.pi * variance)
+    both *= np.exp(-w * (w + 2) / (2 * variance) - [0 * w, w])
+    both[:, scaled == 0] = [[1.0], [math.exp(variance / 2)]]
+    return np.array(both[:, back])
 
 
 def _through_saddle(w: Complexes, variance: float) -> Complexes:
     """Along straight legs from the saddle into the valleys on both sides, each steeply down."""
 
-    def rise(w: Any, y: Any) -> Any:
-        return (w * (np.expm1(y) - y) + y * y / 2) / variance
+    def rise(w: Any, y: Any) -> tuple[Any, Any]:
+        """And exp(y). The complex expm1 is slow, and only a narrow distribution needs it."""
+        growth = np.expm1(y) if variance < 0.01 else np.exp(y) - 1
+        return (w * (growth - y) + y * y / 2) / variance, growth + 1
 
-    total = np.zeros((2, len(w)), complex)
-    side, entry = np.nonzero(np.broadcast_to(np.isfinite(w), total.shape))
+    total = np.zeros((2, 2, len(w)), complex)
+    side, entry = np.nonzero(np.broadcast_to(np.isfinite(w), total.shape[1:]))
     y, allowed = np.zeros(len(side), complex), _RISE * variance
     for _ in range(_MOST_LEGS):
         if not len(y):
@@ -239,11 +250,12 @@ def _through_saddle(w: Complexes, variance: float) -> Complexes:
             np.minimum(np.cbrt(3 * allowed / np.abs(third)), _LONGEST_LEG),
         )
         legs = length[:, None] * _FANS[side]
-        heights = rise(own[:, None], y[:, None] + legs).real
+        heights = rise(own[:, None], y[:, None] + legs)[0].real
         best = np.arange(len(y)), heights.argmax(axis=1)
         leg = legs[best]
-        nodes = y[:, None] + leg[:, None] * (_NODES + 1) / 2
-        total[side, entry] += np.exp(-rise(own[:, None], nodes)) @ _WEIGHTS * leg / 2
-        going = heights[best] < _DEPTH
+        rises, lags = rise(own[:, None], y[:, None] + leg[:, None] * (_NODES + 1) / 2)
+        values = np.exp(-rises)
+        total[:, side, entry] += np.array([values, values * lags]) @ _WEIGHTS * leg / 2
+        going = heights[best] < _DEPTH + np.maximum(y.real, 0)
         side, entry, y = side[going], entry[going], (y + leg)[going]
-    return np.array(total[1] - total[0])
+    return np.array(total[:, 1] - total[:, 0])

@@ -4,8 +4,6 @@ import math
 from contextlib import suppress
 from itertools import product
 
-import numpy as np
-
 from solver.errors import EpiwaveError
 from solver.linear.characteristic.matrix import WaveDirection
 from solver.linear.spreading.assumptions import equations_with_cutoff
@@ -21,41 +19,52 @@ from solver.simulate.problem.problem import Problem
 def linear_speed(problem: Problem, axis: int, sign: int) -> float | None:
     """c_min in the direction of a measured front."""
     found = _spreading(problem, axis, sign)
-    return found and found.speed
+    return found.speed if found else None
 
 
 def _spreading(problem: Problem, axis: int, sign: int) -> SpreadingSpeed | None:
     if (numbers := _uniform_parameters(problem)) is not None:
-        dimensions = problem.dimensions + problem.is_radial
-        direction = WaveDirection(dimensions, axis * math.pi / 2 + (sign < 0) * math.pi)
         with suppress(EpiwaveError):  # The simulation stands without it.
-            return spreading_speed(problem.model, numbers, direction)
+            return spreading_speed(problem.model, numbers, _direction(problem, axis, sign))
     return None
 
 
 def accelerates(problem: Problem, axis: int, sign: int) -> bool:
     """Whether a fat tail drives a front this way. Without linear theory, whether it may."""
-    direction = np.eye(problem.dimensions + problem.is_radial)[axis] * sign + 0.0
-    if all(kernel.along(tuple(direction.tolist())).strip for kernel in _own_kernels(problem)):
+    if all(kernel.strip for kernel in _own_kernels(problem, axis, sign)):
         return False
     found = _spreading(problem, axis, sign)
     return found is None or found.accelerates
 
 
 def kernel_warnings(problem: Problem) -> list[str]:
-    ways = product(range(problem.dimensions), (1, -1))
+    warnings, ways = [], product(range(problem.dimensions), (1, -1))
     if not problem.is_mixed and any(accelerates(problem, *way) for way in ways):
-        return [
+        warnings.append(
             "A contact kernel has a fat tail, so the front of anything that grows while rare "
             "accelerates, and has no constant speed. Quote its positions or arrival times: a "
             "measured speed is only the mean over the later half of them."
-        ]
-    return []
+        )
+    walls = [n for n in range(problem.dimensions) if problem.boundary[0][2 * n].type != "periodic"]
+    if not all(kernel.is_even for axis in walls for kernel in _own_kernels(problem, axis, 1)):
+        warnings.append(
+            "A lopsided kernel sees the mirror image of the domain beyond each wall. Within its "
+            "reach of a wall it does not keep the total of what it moves, and contacts come in "
+            "from upwind. Keep the outbreak clear of the walls, or make them periodic."
+        )
+    return warnings
 
 
-def _own_kernels(problem: Problem) -> list[OwnKernel]:
-    uses = filter(is_contact, parts_of(problem.equations))
-    return [k for k in (kernel_for(problem, use) for use in uses) if isinstance(k, OwnKernel)]
+def _own_kernels(problem: Problem, axis: int, sign: int) -> list[OwnKernel]:
+    """As a wave that travels this way feels them."""
+    kernels = [kernel_for(problem, use) for use in parts_of(problem.equations) if is_contact(use)]
+    way = _direction(problem, axis, sign).unit_vector
+    return [kernel.along(way) for kernel in kernels if isinstance(kernel, OwnKernel)]
+
+
+def _direction(problem: Problem, axis: int, sign: int) -> WaveDirection:
+    angle = axis * math.pi / 2 + (sign < 0) * math.pi
+    return WaveDirection(problem.dimensions + problem.is_radial, angle)
 
 
 def round_off_warnings(problem: Problem) -> list[str]:

@@ -64,6 +64,10 @@ class Rule:
         rough = np.flatnonzero(counts & (np.diff(edges) < _ROUGH * np.maximum(falls / 10, 1)))
         marks = np.r_[edges[rough], edges[rough + 1], table.landmarks / axis.spacing]
         marks = np.clip(marks, self.low, self.high)
+        if dimensions == 1 and not self.is_cut and 0 < table.decay_rates[0] < math.inf:
+            # With one rule in whole cells an exponential tail's weights are geometric, and cheap.
+            self.low, self.high = math.floor(self.low), math.ceil(self.high)
+            marks = np.array([self.low, self.high])
         self._rough = marks.min() - _MARGIN, marks.max() + _MARGIN
 
     @cached_property
@@ -80,7 +84,7 @@ class Rule:
     def size(self) -> float:
         """About how many nodes it has."""
         rough = self._rough[1] - self._rough[0] + len(self.table.edges)
-        return self.high - self.low + len(_NODES) * rough
+        return float(self.high - self.low + len(_NODES) * rough)
 
     def taper(self, places: Reals) -> Reals:
         return tapered(abs(places) / self._furthest, self._order)

@@ -66,13 +66,13 @@ def ring_matrix(kernel: OwnKernel, axis: Axis) -> Reals:
     # A mirror would focus a fat tail on the centre, and magnify an outbreak there many times.
     furthest = _MIRRORED * cells if kernel.strip == 0 else math.inf
     from_rings = reading_matrix(axis, np.minimum(sources + 0.5, furthest) * axis.spacing).T
-    matrix = np.zeros((cells, cells))
+    matrix, middles = np.zeros((cells, cells)), np.asarray(sources + 0.5, float)
     for row, radius in zip(matrix, np.arange(cells) + 0.5, strict=True):
         heartbeat()
         radii = np.minimum(np.hypot(radius + along, across), furthest)
         near, shares = neighbours(axis, radii * axis.spacing)
         row += np.bincount(near.ravel(), (shares * weights[:, np.newaxis]).ravel(), cells)
-        rings = areas * np.exp(_log_rings(kernel, axis, core, radius, sources + 0.5))
+        rings = areas * np.exp(_log_rings(kernel, axis, core, radius, middles))
         # What is missing is round-off if the tail beyond is fainter than that.
         rings[-1] += np.clip(1 - row.sum() - rings.sum(), far / 2, 2 * far)
         row += from_rings @ rings

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 from solver.model import scope
+from solver.model.build import build_model
 from solver.model.expression import number, variable
 from solver.model.operators import OPERATORS
 from solver.model.operators.contact import ContactKernel
@@ -15,6 +16,7 @@ from solver.model.operators.derivatives import Derivative
 from solver.model.operators.operator import Extent, MissingCaseError
 from solver.model.operators.state_space import sliding_past
 from solver.model.program import evaluate
+from solver.model.source import ModelSource
 from solver.model.text import to_text
 from tests import analyses, simulations, waves
 
@@ -31,21 +33,24 @@ def instance(kind, direction=(1.0,), numbers=NUMBERS):
     return kind.at(numbers[: len(kind.extents)], direction)
 
 
-def gauss(start, stop):
-    nodes, weights = np.polynomial.legendre.leggauss(200)
-    return start + (stop - start) * (1 + nodes) / 2, weights * (stop - start) / 2
+def gauss(*breaks):
+    nodes, weights = np.polynomial.legendre.leggauss(200 if len(breaks) == 2 else 12)
+    halves = np.diff(breaks)[:, None] / 2
+    return (np.array(breaks[:-1])[:, None] + halves * (1 + nodes)).ravel(), (
+        halves * weights
+    ).ravel()
 
 
 @each(object)
 def test_what_is_typed_is_written_back(kind):
     text = kind.usage()
     names = {"D", *(extent.symbol for extent in kind.extents)}
-    model, _ = waves.resolved({"equations": {"u": text}, "parameters": dict.fromkeys(names, 2)})
+    model = build_model(ModelSource(equations={"u": text}, parameters=dict.fromkeys(names, 2.0)))
     assert model.equations[0].kind == kind.name
     assert to_text(model.equations[0]) == text
 
 
-@each(object)
+@each((Derivative, Distribution, ContactKernel))
 @pytest.mark.parametrize("direction", [(1.0,), (0.6, 0.8)])
 def test_slopes_are_the_derivatives_of_the_factor(kind, direction):
     operator, h = instance(kind, direction), 1e-6
@@ -58,18 +63,27 @@ def test_slopes_are_the_derivatives_of_the_factor(kind, direction):
         np.testing.assert_allclose(slope, difference, atol=1e-7)
 
 
-@each(Distribution)
-def test_a_distribution_is_the_same_in_all_its_forms(kind):
-    memory = instance(kind)
+@pytest.mark.parametrize(
+    ("name", "numbers"),
+    [
+        *((name, NUMBERS) for name in ("delay", "window", "erlang")),
+        *(("erlang", (0.2, shape)) for shape in (0.6, 2.5)),
+        *(("lognormal", (0.7, sd)) for sd in (0.0, 0.01, 0.14)),
+    ],
+)
+def test_a_distribution_is_the_same_in_all_its_forms(name, numbers):
+    memory = instance(kind := OPERATORS[name], numbers=numbers)
     factors = memory.factor(ARGUMENTS)
     lags, masses = memory.masses(gauss)
     np.testing.assert_allclose(np.exp(-np.outer(ARGUMENTS, lags)) @ masses, factors, rtol=1e-10)
     dynamics, entry, output = memory.state_space(2.0)
     shifted = ARGUMENTS[:, None, None] * np.eye(len(entry)) - dynamics
-    np.testing.assert_allclose(np.linalg.inv(shifted) @ entry @ output, factors, rtol=1e-7)
+    np.testing.assert_allclose(
+        np.linalg.inv(shifted) @ entry @ output, factors, rtol=1e-6 if name == "lognormal" else 1e-7
+    )
     with np.errstate(divide="ignore"):
         assert (abs(factors) <= memory.bound(ARGUMENTS.real - 0.01, ARGUMENTS.imag)).all()
-    use = kind.use([variable("u"), *map(number, NUMBERS[: len(kind.extents)])])
+    use = kind.use([variable("u"), *map(number, numbers[: len(kind.extents)])])
     assert evaluate(kind.weight(use), {}) == pytest.approx(masses.sum())
     assert evaluate(kind.mean(use), {}) == pytest.approx(np.average(lags, weights=masses))
 

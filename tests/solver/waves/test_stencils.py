@@ -10,6 +10,11 @@ from solver.waves.wavetrain.matrices import loop_matrix
 from tests.waves import resolved
 
 SPEED = 1.3
+KERNELS = {
+    "wind": "abs(z - 0.4) < 1",
+    "fat": "1/(1 + (z - 1)^2)",
+    "pole": "step(z)*exp(-z)/sqrt(z)",
+}
 
 
 def sample(equation, values, frame):
@@ -27,6 +32,12 @@ def sample(equation, values, frame):
         "lap(lap(u))",
         "delay(u, pi/1.3/3)",
         "delay(u, erlang(0.7, 3))",
+        "delay(u, erlang(0.7, 0.4))",
+        "delay(u, erlang(0.7, 2.5))",
+        "delay(u, lognormal(0.7, 0.3))",
+        "delay(u, lognormal(0.7, 1))",
+        "conv(u, wind)",
+        "conv(u, pole)",
         "window(u, 2)",
         "conv(u, gaussian(0.6))",
         "conv(u, exponential(0.6))",
@@ -35,7 +46,7 @@ def sample(equation, values, frame):
     ],
 )
 def test_the_error_of_an_operator_falls_with_the_tenth_power_of_the_step(term):
-    model, parameters = resolved({"equations": {"u": term}})
+    model, parameters = resolved({"equations": {"u": term}, "kernels": KERNELS})
     factor = 1j * SPEED - linearise(model, parameters, np.zeros(1)).matrix(1j * SPEED, -1j).item()
     equation, errors = wave_equation(model, parameters, "right"), []
     ratio = 2 if term == "lap(lap(u))" else 4  # Beyond that, round-off is the larger error.
@@ -44,6 +55,18 @@ def test_the_error_of_an_operator_falls_with_the_tenth_power_of_the_step(term):
         found = sample(equation, np.cos(xi)[None], Frame(xi[1], SPEED, size)).values()[0]
         errors.append(np.abs(found - (factor * np.exp(1j * xi)).real).max())
     assert np.log(errors[0] / errors[1]) / np.log(ratio) > 9.5
+
+
+@pytest.mark.parametrize("turns", [0, 1 / 64, 1 / 2])
+def test_a_fat_tail_on_a_loop_acts_on_a_longer_wave_as_on_a_line(turns):
+    model, parameters = resolved({"equations": {"u": "conv(u, fat)"}, "kernels": KERNELS})
+    (use,) = wave_equation(model, parameters, "right").operators
+    stencil = Frame(2 * np.pi / 64, SPEED, 64, bloch=turns).stencil(use)
+    for harmonic in (-1, 0, 1):
+        phases = 2j * np.pi * harmonic * np.arange(stencil.first, stencil.last + 1) / 64
+        wavenumber = turns + harmonic
+        exact = np.exp(1j * wavenumber - abs(wavenumber))
+        assert stencil.weights @ np.exp(phases) == pytest.approx(exact, abs=1e-8)
 
 
 def test_the_jacobian_is_the_derivative_of_the_residual():

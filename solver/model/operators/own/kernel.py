@@ -72,6 +72,10 @@ class OwnKernel(ContactKernel):
     @classmethod
     def check(cls, numbers: Sequence[float]) -> None:
         """Raises InputError unless it is a density on a line or on a plane."""
+        if cls.definition.has_axes:
+            with _blaming(cls.definition, tuple(numbers)):
+                plane_of(_filled(cls.definition, tuple(numbers)))
+            return
         try:
             cls.at(numbers)
         except InputError:

@@ -35,7 +35,8 @@ _BITS, _FEW = 60, 100
 
 def gaps_of(formula: Expr) -> list[Expr]:
     """The parts whose zeros are landmarks."""
-    gaps, endless = {}, set()
+    gaps: dict[Expr, None] = {}
+    endless: set[Expr] = set()
     for part in walk([formula]):
         if part.kind in _WITHOUT_END or not endless.isdisjoint(part.args):
             endless.add(part)
@@ -91,7 +92,8 @@ class Landmarks:
             raise KernelError(f"has more than {MOST_LANDMARKS} corners, edges and peaks")
         low, high = places[line, cell], places[line, cell + 1]
         is_new = high - low > _SAME * np.abs(high)
-        gap, line, cell, low, high = (part[is_new] for part in (gap, line, cell, low, high))
+        gap, line, cell = gap[is_new], line[is_new], cell[is_new]
+        low, high = low[is_new], high[is_new]
         start, rows = signs[gap, line, cell][:, None], np.arange(len(line))
         bits = 4 if len(line) < _FEW else 1
         for _ in range(_BITS // bits if len(line) else 0):

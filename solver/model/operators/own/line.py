@@ -7,9 +7,10 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.model.expression import Expr
+from solver.model.operators.own.fitting import Profile, tabulate
 from solver.model.operators.own.formula import STEP, Formula, KernelError
 from solver.model.operators.own.landmarks import MOST_LANDMARKS, Landmarks, gaps_of
-from solver.model.operators.own.table import Profile, Table, tabulate
+from solver.model.operators.own.table import Table
 
 _DISTANCES = np.concatenate(
     [

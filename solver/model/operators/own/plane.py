@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.arrays import Indices, Reals
 from solver.model.expression import Expr, node, substitute, walk
+from solver.model.operators.own.fitting import Profile, tabulate
 from solver.model.operators.own.formula import STEP, STEP_X, STEP_Y, Formula, KernelError
 from solver.model.operators.own.landmarks import Landmarks, gaps_of
 from solver.model.operators.own.line import (
@@ -20,7 +21,7 @@ from solver.model.operators.own.line import (
     line_of,
     log_density,
 )
-from solver.model.operators.own.table import Profile, Table, tabulate
+from solver.model.operators.own.table import Table
 
 Direction = tuple[float, float]
 
@@ -214,7 +215,7 @@ class Plane:
             pieces = tanhsinh(integrand, *limits, args=(1.0 * line,), **accuracy).integral
         totals = np.bincount(line, np.nan_to_num(pieces), len(lines)) * scales[:, 0]
         totals *= 1 if self._rings is None else 2
-        return np.where(has_digits, peaks + np.log(totals), peaks)
+        return np.array(np.where(has_digits, peaks + np.log(totals), peaks))
 
 
 plane_of = lru_cache(maxsize=64)(Plane)
