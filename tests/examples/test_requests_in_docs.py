@@ -12,6 +12,8 @@ PAGES = [
     "README.md",
     "docs/language.md",
     "docs/simulation.md",
+    "docs/invasions.md",
+    "docs/delays-and-kernels.md",
     "docs/interventions.md",
     "docs/analysis.md",
     "docs/plots.md",

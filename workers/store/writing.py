@@ -26,7 +26,20 @@ FORMAT_VERSION = 1
 GROUP = "epiwave"
 BLOCK_VALUES = 1 << 18
 """2 MiB of numbers: trades the calls that copy an array against the memory that they take."""
-HEADLINES = ("model", "parameters", "summary", "warnings", "speed", "direction", "length", "stable")
+HEADLINES = (
+    "model",
+    "parameters",
+    "summary",
+    "warnings",
+    "speed",
+    "direction",
+    "length",
+    "stable",
+    "growth_rate",
+    "r0",
+    "c_min",
+    "period",
+)
 """Entries of a document that are attributes of the file too, where it has them."""
 _UNIT_OF = {"t": "t", "x": "x", "y": "x", "xi": "x"}
 """Which of a request's units each coordinate has."""

@@ -14,12 +14,12 @@ from solver.arrays import Flags, Reals
 from solver.errors import InputError
 from solver.linear.characteristic.uniform import uniform
 from solver.model.cancellation import without_cancellation
-from solver.model.expression import T, parameter, variable, walk
+from solver.model.expression import Expr, T, parameter, variable, walk
 from solver.model.functions import FUNCTIONS
 from solver.model.operators import extents_of
 from solver.model.parameters import check_range, constant_parts
 from solver.model.program import Program, evaluate
-from solver.simulate.problem.formulas import is_rough
+from solver.simulate.problem.formulas import depends_on, is_rough
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.schedule import Schedule
 from solver.simulate.steppers.columns import Columns, integrate
@@ -65,11 +65,21 @@ def can_run_together(problem: Problem) -> bool:
         return False
     if not problem.landscapes.keys().isdisjoint(problem.model.source.parameter_info):
         return False  # Its range would have to be checked over time.
+    if any(map(_may_hide_a_pulse, walk(problem.equations))):
+        return False
     roots = uniform([*problem.equations, *problem.initial])
     return not any(is_rough(problem, rate) for rate in roots[: len(problem.variables)]) and all(
         part.kind in (*FUNCTIONS, "number", "parameter", "variable") or part is T
         for part in walk(roots)
     )
+
+
+def _may_hide_a_pulse(part: Expr) -> bool:
+    """Only a single run looks for pulses. Sums and products of seasons hold none."""
+    if part.kind == "/":
+        return "t" in depends_on(part.args[1])
+    is_plain = part.kind in ("coordinate", "+", "-", "neg", "*", "sin", "cos")
+    return not is_plain and "t" in depends_on(part)
 
 
 @np.errstate(all="ignore")
