@@ -60,11 +60,12 @@ def syntax_error(text: str, at: int, found: str) -> InputError:
     comma = decimal_comma(text, len(text[:at].rstrip("0123456789")))
     if comma is not None and comma.position == at + 1:
         return comma
-    message = f"Unexpected {found!r} at position {at + 1}. {_syntax_hint(before, found)}"
+    after = text[at + len(found) :][:80]
+    message = f"Unexpected {found!r} at position {at + 1}. {_syntax_hint(before, found, after)}"
     return InputError(message.strip(), position=at + 1)
 
 
-def _syntax_hint(before: str, found: str) -> str:
+def _syntax_hint(before: str, found: str, after: str) -> str:
     if found in _CHARACTERS:
         return _CHARACTERS[found]
     is_power = found in ("^", "**") or found[0] in SUPERSCRIPTS
@@ -89,6 +90,11 @@ def _syntax_hint(before: str, found: str) -> str:
         return (
             f"An operator is missing. Write {product} for a product, {last[0]}^{found} for a "
             f"power, or {last[0]}{found} for {joined}."
+        )
+    if found in "([" and not last[0][0].isdigit() and re.match(r"\s*(?:[xy]\s*,\s*)*t\b", after):
+        return (
+            f"For a product, write {product}. For an earlier value, write u(t - tau) of one name, "
+            "or delay(u, tau) of any expression."
         )
     if sign := re.search(r"(/|\^|\*\*)\s*-?$", before[: last.start()]):
         return (

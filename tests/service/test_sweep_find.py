@@ -142,3 +142,11 @@ def test_points_that_fail_among_those_that_run_together_say_so(service):
     assert refused["error"]["type"] == "urn:epiwave:invalid-request"
     assert blown["error"]["type"] == "urn:epiwave:no-solution"
     assert [p["result"]["totals"]["u"][-1] for p in others] == pytest.approx([2, 4 / 3], rel=1e-4)
+
+
+def test_a_short_pulse_is_not_stepped_over_in_a_sweep(service):
+    model = {"equations": {"u": "a*exp(-((t - 33.3)/0.001)^2)"}, "parameters": {"a": 0}}
+    request = {"model": model, "initial": {"u": 1}, "t_end": 100}
+    sweep = {"task": "simulation", "request": request, "vary": {"a": [0, 1000]}}
+    found = [point["result"]["totals"]["u"][-1] for point in service.run(SWEEPS, sweep)["points"]]
+    assert found == pytest.approx([1, 1 + math.sqrt(math.pi)], rel=1e-4)

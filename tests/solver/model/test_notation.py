@@ -153,6 +153,8 @@ def test_definitions_are_read_in_order_through_notation():
         ("I(t + tau)", ["I*(...)", "Later times"]),
         ("I(x - 1)", ["I*(...)", "conv(I, kernel)"]),
         ("I(tau)", ["I*(...)", "I(t - tau)"]),
+        ("I[t - tau]", ["I*[", "u(t - tau)"]),
+        ("(S*I)(x, t - tau)", [")*(", "delay(u, tau)"]),
         ("I(t - S)", ["I*(...)", "only numbers, parameters and t"]),
         ("beta(t)", ["beta*(...)", "beta alone"]),
         ("1/2I", ["/(2*I)", "/2*I"]),
