@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from solver.errors import LimitError
+from solver.errors import InputError, LimitError
 from solver.invasion.question import Question
 from solver.invasion.seasons import season_times
 from solver.simulate.convergence.cost import require_within_limits
@@ -15,6 +15,8 @@ from solver.simulate.survey.survey import Survey
 
 _AMPLE = 54
 """Cells along each side of a plane. A grid that fine is chosen for a front, which needs more."""
+_MOST_FOLDS = 2e4
+"""A run would overflow between the times at which it is rescaled."""
 _SET_UP_SECONDS = 0.2
 _SECONDS_PER_VALUE, _SECONDS_PER_EVALUATION = 2e-8, 1e-6
 _SOLVES, _SOLVES_FOR_SPEEDS = 10, 25
@@ -54,6 +56,9 @@ def forecast(question: Question) -> Forecast:
     linear, limits = question.growing, question.problem.limits
     problem = replace(linear.problem, t_end=linear.period or 1 / linear.rate, memo={})
     survey = Survey(problem)
+    if (folds := survey.growth_rate * problem.t_end) > _MOST_FOLDS:
+        message = f"Infection may grow by {folds:.2g} e-folds in one period; check its units."
+        raise InputError(message, "period")
     size = require_within_limits(survey, points := first_grids(survey)[-1])
     totals = len(season_times(linear.period)) * len(problem.variables)
     field_bytes = 8 * totals * max(size.cells, math.prod(question.problem.points or ()))

@@ -8,6 +8,9 @@ exp(z*step).
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+from scipy.ndimage import label
+
 from solver.invasion.linearised import TILT, Linearised, restated, varies_with
 from solver.invasion.tangent import Rest, applied
 from solver.model.calculus import derivative
@@ -35,7 +38,8 @@ from solver.model.operators import (
 from solver.model.operators.derivatives import Slope, SlopeAlongY
 from solver.model.operators.operator import Operator
 from solver.simulate.problem.formulas import constant, depends_on
-from solver.simulate.problem.problem import Condition
+from solver.simulate.problem.ground import closed_faces, open_cells, survey_grid
+from solver.simulate.problem.problem import Condition, Problem
 from solver.simulate.survey.survey import Survey
 
 _SLOPES = (Slope.name, SlopeAlongY.name)
@@ -141,8 +145,8 @@ def tilted(linear: Linearised, direction: Sequence[float]) -> Linearised:
         raise NoSpeedError("Through integral(), infection reaches every place at once.")
     if is_flat(linear):
         return flattened(linear, direction)
-    _require_tiltable(linear, uses)
     axes = [axis for axis, share in enumerate(direction) if share]
+    _require_tiltable(linear, uses, axes)
     # A slope with a uniform factor would be taken for a flux, and stopped at coasts and barriers.
     # This factor also tells the grid to resolve the axes along which kernels are weighted.
     varying = [(X, Y)[axis] for axis in axes] if any(map(is_contact, uses)) else []
@@ -171,10 +175,12 @@ def tilted(linear: Linearised, direction: Sequence[float]) -> Linearised:
     return replace(linear, problem=restated(problem, equations), direction=tuple(direction))
 
 
-def _require_tiltable(linear: Linearised, uses: list[Expr]) -> None:
+def _require_tiltable(linear: Linearised, uses: list[Expr], axes: list[int]) -> None:
     problem = linear.problem
     if problem.mask is None and not problem.barriers:
         return
+    if not any(_is_passable(problem, axis) for axis in axes):
+        raise NoSpeedError("A coast or a closed barrier bars the way, so no front gets through.")
     if any(map(is_contact, uses)):
         raise NoSpeedError(
             "A contact kernel is reflected at coasts and barriers, and no speed is computed for "
@@ -189,3 +195,19 @@ def _require_tiltable(linear: Linearised, uses: list[Expr]) -> None:
                     "Beside coasts and barriers, a speed needs diffusion to be written as "
                     "diffuse(D, u), or as D*lap(u) with a uniform D."
                 )
+
+
+def _is_passable(problem: Problem, axis: int) -> bool:
+    """Whether open ground leads through three tiles in a row."""
+    grid = survey_grid(problem)
+    inside = open_cells(problem, grid)
+    # Each cell is a square of four: itself, its faces before it along x and y, and a corner.
+    tile = np.zeros((2 * grid.shape[0], 2 * grid.shape[1]), bool)
+    tile[1::2, 1::2] = True if inside is None else inside
+    for faces, closed in zip(
+        (tile[1::2, ::2], tile[::2, 1::2]), closed_faces(problem, grid), strict=False
+    ):
+        faces[...] = ~closed
+    repeats = [3 if n < problem.dimensions and problem.is_periodic(n) else 1 for n in (1, 0)]
+    regions = np.moveaxis(label(np.tile(tile, repeats))[0], -1 - axis, 0)
+    return bool(np.intersect1d(regions[1], regions[-1]).any())

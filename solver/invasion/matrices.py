@@ -93,7 +93,10 @@ def principal(matrix: Any, classes: int, guess: float, scale: float) -> tuple[fl
         if not np.isfinite(step):
             break
         image = solved(shift)
-    raise SolverError("The shape that grows fastest was not found on this grid.")
+    raise SolverError(
+        "No shape was found that keeps its form, as when drift alone carries all infection out of "
+        "the domain. Give the infected classes some diffusion, or use POST /v1/simulations."
+    )
 
 
 def _is_above(image: Reals, classes: int, margin: float) -> bool:

@@ -35,7 +35,8 @@ _UNREAD = (
 def new_infections(problem: Problem, unsettled: Collection[str]) -> dict[str, Expr]:
     """By infected class. Raises NoReproductionNumberError."""
     model, varying = _stand_in(problem)
-    means = {name: _mean(problem, expr) for name, expr in varying.items()}
+    # A patch that is too small to be sampled is there all the same.
+    means = {name: _mean(problem, expr) or _FEW for name, expr in varying.items()}
     state = np.array([_mean(problem, initial) for initial in problem.initial])
     few = _FEW * abs(state[state != 0]).min(initial=1.0)
     state[(state == 0) & np.isin(problem.variables, [*unsettled])] = few

@@ -38,6 +38,10 @@ _WINDOW_FOLDS = 4.0
 _MOST_PIECES = 400
 _PER_RUN = 200
 """Evaluations on a short line that take as long as starting a run does."""
+_VANISHED = (
+    "The infection does not invade: within one period it falls below the smallest number, so it "
+    "has no growth rate. Check the units of the period."
+)
 _NO_TIMES = np.zeros(0)
 
 
@@ -57,7 +61,7 @@ class PeriodMap:
     @property
     def present(self) -> Reals:
         """The variables of `state`, without their past."""
-        return np.array(self.state[: len(self.on.linear.problem.variables)], float)
+        return np.asarray(self.state[: len(self.on.linear.problem.variables)])
 
     def settle_hosts(self) -> None:
         """Raises SolverError unless they come to repeat with the period."""
@@ -66,7 +70,7 @@ class PeriodMap:
         def later(values: Reals) -> Reals:
             state = np.zeros_like(self.state)
             state[hosts] = values.reshape(-1, state.shape[1])
-            return self._run(state)[0][hosts].ravel()
+            return np.ravel(self._run(state)[0][hosts])
 
         def scales(values: Reals) -> Reals:
             sizes = self._sizes(values.reshape(hosts.sum(), -1), self._owners[hosts])
@@ -216,6 +220,8 @@ class PeriodMap:
         state = self.state.copy()
         state[self._is_infected] = infection
         state, folds = self._run(state)
+        if not state[self._is_infected].any():
+            raise SolverError(_VANISHED)
         return state[self._is_infected], folds
 
     def _run(

@@ -34,11 +34,13 @@ _SAFETY = 1.5
 """An order that is exactly the least would otherwise leave no margin."""
 _FLOOR = 30
 """In tolerances of the steps. No error is said to be smaller."""
-MOST_WORK = 3e11
-"""About five minutes. No grid beyond the third is tried that would take longer."""
+_MOST_WORK = 1e11
+"""A few minutes. No grid beyond the third is tried that would take longer."""
 _HOPELESS_WORK = 5e9
 """The same if the error falls too slowly for the tolerance to be in reach."""
 _MOST_TRIALS = 16
+_EPSILON = 5e-17
+"""Half a unit in the last place, less what the cells' errors cancel."""
 
 
 @dataclass(frozen=True)
@@ -161,14 +163,16 @@ def _obstacle(survey: Survey, grids: GridSequence, found: Refined, points: tuple
         points == last.points and last.step_tolerance <= TIGHTEST_STEPS
     ):
         return "finer grids and steps agree no better"
+    if _round_off(survey, last) > survey.problem.tolerance / 2:
+        return "movement is so much faster than growth that round-off hides the rest"
     try:
         require_within_limits(survey, points)
     except LimitError as excess:
         return _too_large(excess)
     order = 2.0 if survey.is_rough else _FASTEST_ORDER
     needed = min(found.error / survey.problem.tolerance, 1e30) ** (1 / order)
-    in_reach = last.work * grids.work_factor(needed) <= MOST_WORK
-    if last.work * grids.work_factor(RATIO) > (MOST_WORK if in_reach else _HOPELESS_WORK):
+    in_reach = last.work * grids.work_factor(needed) <= _MOST_WORK
+    if last.work * grids.work_factor(RATIO) > (_MOST_WORK if in_reach else _HOPELESS_WORK):
         return "a fine enough grid would take many minutes; fix domain.points to run one"
     return ""
 
@@ -189,7 +193,7 @@ def _judged(survey: Survey, trials: Sequence[Trial]) -> Refined:
         if not math.isfinite(a + b + c):
             errors[name] = scale
             continue
-        floor = _FLOOR * fine.step_tolerance * scale
+        floor = (_FLOOR * fine.step_tolerance + _round_off(survey, fine)) * scale
         before, distance = abs(b - a), abs(c - b)
         seen = (
             math.log(before / distance) / math.log(first)
@@ -202,6 +206,13 @@ def _judged(survey: Survey, trials: Sequence[Trial]) -> Refined:
             error = max(error, _SAFETY * abs(trial.figures[name] - c) / _ratio(fine, trial) ** 2)
         errors[name] = max(error, floor) + abs(delivered.figures[name] - c)
     return Refined(list(trials), delivered, errors)
+
+
+def _round_off(survey: Survey, trial: Trial) -> float:
+    """Relative. The growth rate is what is left of far larger fluxes between the cells."""
+    spacings = [axis.spacing for axis in survey.grid(trial.points).axes]
+    rate = trial.scales.get("growth_rate") or abs(trial.figures["growth_rate"])
+    return _EPSILON * survey.transport_radius(spacings) / rate if rate else 0.0
 
 
 def _ratio(fine: Trial, coarse: Trial) -> float:

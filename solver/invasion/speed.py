@@ -13,7 +13,7 @@ from functools import partial
 
 from scipy.sparse.csgraph import breadth_first_order
 
-from solver.errors import InputError
+from solver.errors import InputError, SolverError
 from solver.invasion.figures import least_speed
 from solver.invasion.ground import (
     NoSpeedError,
@@ -41,6 +41,10 @@ _UNIFORM_ERROR = 1e-10
 _NEAR_SURPLUS = 0.01
 """A minimum at a corner, where the two rates cross, is found only about so closely."""
 _NO_GROWTH = "A small amount of infection does not grow, so there is no linear speed."
+_NOT_FOUND = (
+    "No leading edge was found, as when infection cannot cross some part of the ground. Follow the "
+    "front with POST /v1/simulations."
+)
 _IMMOBILE = (
     "The infection grows, but while it is rare it neither moves nor acts at a distance, so there "
     "is no linear speed."
@@ -79,6 +83,8 @@ def find_speeds(
         return _by_groups(linear, direction.unit_vector, refiner, threads)
     except NoSpeedError as absence:
         return Speeds(reason=str(absence))
+    except SolverError:  # The growth rate and R0 stand without it.
+        return Speeds(reason=_NOT_FOUND)
 
 
 def no_growth() -> Speeds:

@@ -73,6 +73,16 @@ def test_fences_at_equal_distances():
     agrees(found, growth_rate=1, c_min=speed)
 
 
+@pytest.mark.parametrize(
+    "obstacle", [{"mask": "1 - abs(x - 2)"}, {"barriers": [{"along": "x - 1", "permeability": 0}]}]
+)
+def test_no_front_passes_closed_ground(obstacle):
+    found = invaded(asked(domain={"x": [0, 4], "boundary": "periodic", **obstacle}))
+    agrees(found, growth_rate=1)
+    assert found["c_min"] is None
+    assert "bars the way" in found["reason"]
+
+
 def test_a_channel_with_deadly_banks():
     found = invaded(asked(domain={"x": [0, 20], "y": [0, 5], "boundary": {"y": "fixed"}}))
     agrees(found, c_min=2 * sqrt(1 - EDGE_LOSS))
