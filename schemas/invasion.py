@@ -1,5 +1,7 @@
 """An invasion under seasons and on landscapes: the request and its result."""
 
+from typing import Literal
+
 from pydantic import ConfigDict, Field
 
 from schemas.base import Request, Result
@@ -73,6 +75,7 @@ class InvasionErrors(Result):
 class InvadedDomain(Result):
     x: list[float]
     y: list[float] | None
+    geometry: Literal["cartesian", "radial"]
     points: list[int]
     """Cells along x, and along y. Values stand at their centres."""
 

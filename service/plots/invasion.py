@@ -52,27 +52,31 @@ def _mapped(run: Run) -> list[str]:
     return choose_fields(run.options, run.result, [run.result.document["peak"]["variable"]])
 
 
+def _values(run: Run, name: str, frames: int | slice) -> Any:
+    return run.result.fields[name][(frames, *run.cells)]
+
+
 def _map(panel: Panel, run: Run) -> None:
     document = run.result.document
-    peak, x, y, t = document["peak"], *(with_unit(name, document) for name in "xyt")
+    peak, x, y, t = document["peak"], *map(run.axis, "xyt")
     is_seasonal = len(run.times) > 1
     frame = int(abs(run.times - (peak["t"] or 0)).argmin()) if run.frame is None else run.frame
     if not run.planar and not (is_seasonal and run.frame is None):
         for name, axes in stacked(panel, run.all_fields, x).items():
             axes.axhline(0, **GUIDE)
-            axes.plot(run.x, run.snapshot(name, frame))
+            axes.plot(run.x, _values(run, name, frame))
             if peak["x"] is not None:
                 axes.axvline(peak["x"], linestyle=":", **GUIDE)
         return
     names = _mapped(run)
     for axes, name in zip(map_axes(panel, len(names)), names, strict=True):
         if run.planar:
-            heat_map(axes, run.snapshot(name, frame), run.extent, name, run.aspect)
-            axes.set_title(f"t = {run.times[frame]:.4g}" * is_seasonal)
+            heat_map(axes, _values(run, name, frame), run.extent, name, run.aspect)
+            axes.set_title(run.moment(frame, 4) * is_seasonal)
         else:
             half = run.times[1] / 2
             extent = [*run.extent[:2], -half, run.times[-1] + half]
-            heat_map(axes, run.result.fields[name][(slice(None), *run.cells)], extent, name)
+            heat_map(axes, _values(run, name, slice(None)), extent, name)
             axes.set_ylim(0, run.times[-1])
         place = peak["x"], peak["y" if run.planar else "t"]
         if name == peak["variable"] and None not in place:

@@ -1,5 +1,6 @@
 """The matrix of a linear map on a line, and its principal eigenvalue."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,12 +12,20 @@ from solver.arrays import Integers, Reals
 from solver.errors import SolverError
 from solver.heartbeat import heartbeat
 
+NO_SHAPE = (
+    "No shape was found that keeps its form, as when drift far outruns diffusion and carries all "
+    "infection out of the domain. Shorten the domain along the drift, or use POST /v1/simulations."
+)
 _SAME = 1e-13
 """Of a class's largest terms: a matrix that errs by less is the map, but for round-off."""
 _SIGNIFICANT = 1e-6
 """Of a class's largest value. Below this the wide stencils may ring, and signs say nothing."""
 _ON_DIAGONAL: dict[str, Any] = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
 """Elimination without exchanges subtracts nothing from an M-matrix's tiny solutions."""
+_FIRST_MARGIN = 0.05 / math.pi
+"""No round number, since eigenvalues often are, and a shift must not land on one."""
+_CLEAR = 1e3
+"""Times the round-off: how far a shift stays above its estimate of the eigenvalue."""
 _MOST_STEPS = 2000
 """A few do, unless a drift must first carry the start across the domain."""
 
@@ -77,26 +86,25 @@ def principal(matrix: Any, classes: int, guess: float, scale: float) -> tuple[fl
         except RuntimeError:  # It is exactly the eigenvalue.
             return solved(shift + noise)
 
-    margin = scale / 64
+    margin = scale * _FIRST_MARGIN
     while not _is_above(image := solved(shift := guess + margin), classes, margin):
         if (margin := 4 * margin) > 1e30 * noise:
             raise SolverError("The equations do not keep infection positive on this grid.")
-    settled = 0
+    settled, estimate = 0, math.inf
     for _ in range(_MOST_STEPS):
         sign = np.sign(image[abs(image).argmax()])
         counted = _significant(image, classes) & (sign * image > 0) & (vector > 0)
         step = sign * (vector[counted] / abs(image[counted])).min(initial=np.inf)
-        vector, shift = sign * image / abs(image).max(), shift - step
-        # One tiny step may only mean that a drift has magnified the vector.
-        if (settled := (settled + 1) * (abs(step) <= 10 * noise)) == 2:
-            return float(shift), vector
         if not np.isfinite(step):
             break
-        image = solved(shift)
-    raise SolverError(
-        "No shape was found that keeps its form, as when drift alone carries all infection out of "
-        "the domain. Give the infected classes some diffusion, or use POST /v1/simulations."
-    )
+        # One tiny change may only mean that a drift has magnified the vector.
+        settled = (settled + 1) * (abs(shift - step - estimate) <= 10 * noise)
+        vector, estimate = sign * image / abs(image).max(), float(shift - step)
+        if settled == 2:
+            return estimate, vector
+        # On the eigenvalue itself, round-off would choose among places that are equally good.
+        image = solved(shift := estimate + _CLEAR * noise)
+    raise SolverError(NO_SHAPE)
 
 
 def _is_above(image: Reals, classes: int, margin: float) -> bool:

@@ -93,7 +93,7 @@ class OnGrid:
         system = self.system
         terms = (term for part in system.kernels for term in system.contact_terms(part))
         taps = sum(len(weights) for term in terms for weights in term)
-        return self.evaluations * (1e3 + system.layout.size * (len(system.plan.slots) + taps / 4))
+        return self.evaluations * (1e3 + system.layout.size * (len(system.plan.slots) + taps / 20))
 
     def _system(self, numbers: Mapping[str, float]) -> _Tilted:
         problem = with_numbers(self.linear.problem, numbers)

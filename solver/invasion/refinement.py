@@ -36,7 +36,7 @@ _FLOOR = 30
 """In tolerances of the steps. No error is said to be smaller."""
 _MOST_WORK = 1e11
 """A few minutes. No grid beyond the third is tried that would take longer."""
-_HOPELESS_WORK = 5e9
+_HOPELESS_WORK = 1e10
 """The same if the error falls too slowly for the tolerance to be in reach."""
 _MOST_TRIALS = 16
 _EPSILON = 5e-17
@@ -169,7 +169,7 @@ def _obstacle(survey: Survey, grids: GridSequence, found: Refined, points: tuple
         require_within_limits(survey, points)
     except LimitError as excess:
         return _too_large(excess)
-    order = 2.0 if survey.is_rough else _FASTEST_ORDER
+    order = 2.0 if survey.is_rough else _FASTEST_ORDER * (1 if survey.edges else 2)
     needed = min(found.error / survey.problem.tolerance, 1e30) ** (1 / order)
     in_reach = last.work * grids.work_factor(needed) <= _MOST_WORK
     if last.work * grids.work_factor(RATIO) > (_MOST_WORK if in_reach else _HOPELESS_WORK):

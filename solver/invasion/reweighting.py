@@ -10,6 +10,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from solver.arrays import Reals
+from solver.errors import SolverError
+from solver.invasion.matrices import NO_SHAPE
 from solver.invasion.on_grid import OnGrid
 from solver.simulate.survey.survey import Survey
 
@@ -18,7 +20,7 @@ Solve = Callable[[Reals], tuple[complex, Reals]]
 
 _TRUSTED = 1e-4
 """A vector that stays above this share of its weights is known well enough everywhere."""
-MOST_FOLDS = 600.0
+_MOST_FOLDS = 600.0
 """A vector that falls by more e-folds is near underflow."""
 
 
@@ -38,7 +40,8 @@ def _drift_folds(on: OnGrid) -> float:
 def reweighted(on: OnGrid, solve: Solve) -> complex:
     """Solves again until the weights follow the vector as far down as drift can take it."""
     inside = on.system.layout.inside
-    weights, least = np.ones(int(inside.sum())), np.exp(-min(_drift_folds(on), MOST_FOLDS))
+    folds = _drift_folds(on)
+    weights, least = np.ones(int(inside.sum())), np.exp(-min(folds, _MOST_FOLDS))
     while True:
         value, sizes = solve(weights)
         spread = np.zeros(inside.shape)
@@ -46,5 +49,7 @@ def reweighted(on: OnGrid, solve: Solve) -> complex:
         # Beside a deadly wall, or where it rings in a hostile place, it is small for other reasons.
         sizes = np.maximum(maximum_filter(spread, 3, mode="nearest")[inside], least)
         if (sizes > _TRUSTED * weights).all():
+            if folds > _MOST_FOLDS and sizes.min() == least:
+                raise SolverError(NO_SHAPE)
             return value
         weights = np.maximum(np.minimum(sizes, weights), _TRUSTED * weights)

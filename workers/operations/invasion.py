@@ -82,7 +82,9 @@ def _document(
     return schema.InvasionDocument(
         **provenance(problem.model, problem.stated),
         units=request.units,
-        domain=schema.InvadedDomain(x=domain.x, y=domain.y, points=list(gathering.grid.points))
+        domain=schema.InvadedDomain(
+            x=domain.x, y=domain.y, geometry=domain.geometry, points=list(gathering.grid.points)
+        )
         if domain
         else None,
         period=question.period,

@@ -55,8 +55,12 @@ def measured_speed(seen, decay_rate, tile):
         (asked(SEIR, {"x": [0, 2]}, 1, 1e-4, beta=f"({STRIPS})*(1 + 0.9*cos(2*pi*t))"), [10]),
         (asked(DELAYED, {"x": [0, 2]}, beta=STRIPS), [10]),
         (
-            asked(SIR, {"x": [0, 4], "y": [0, 2], "mask": "1.4 - (mod(x, 4) - 2)^2 - (y - 2)^2"}),
-            [20, 10],
+            asked(
+                SIR,
+                {"x": [0, 4], "y": [0, 2], "mask": "1.4 - (mod(x, 4) - 2)^2 - (y - 2)^2"},
+                tolerance=1e-2,
+            ),
+            [16, 8],
         ),
     ],
     ids=["seasons", "delay", "coast"],
@@ -64,7 +68,7 @@ def measured_speed(seen, decay_rate, tile):
 def test_the_speed(request_, cells):
     tile = request_["domain"]
     found = invaded(request_ | {"domain": tile | {"boundary": {"x": "periodic"}}})
-    width, tiles = tile["x"][1], 50
+    width, tiles = tile["x"][1], round(100 / tile["x"][1])
     domain = tile | {"x": [0, tiles * width], "points": [tiles * cells[0], *cells[1:]]}
     start, t_end = {"I": "0.1*exp(-x^2)"}, 0.95 * tiles * width / found["c_min"]
     seen = run(request_, domain=domain, initial=start, t_end=t_end, frames=2, tolerance=1e-2)

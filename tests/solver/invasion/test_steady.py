@@ -97,11 +97,15 @@ def test_a_speed_along_an_angle():
 
 def test_the_best_of_two_islands_wins():
     mask = "min((x - 5)^2 + (y - 5)^2 - 16, (x - 15)^2 + (y - 5)^2 - 9)"
-    domain = {"x": [0, 20], "y": [0, 10], "mask": mask}
+    domain = {"x": [0, 20], "y": [0, 10], "mask": mask, "points": [40, 20]}
     found = invaded(asked(domain=domain, beta="1.5 + 0.2*(x > 10.5)"))
     agrees(found, growth_rate=0.7, r0=1.7)
     assert np.nanmax(found["fields"]["I"][0][:, found["x"] < 10]) < 1e-4
     assert (found["peak"]["x"], found["peak"]["y"]) == pytest.approx((15, 5), abs=0.3)
+
+
+def test_places_that_are_equally_good():
+    agrees(invaded(asked(domain=[0, 4], D="abs(x - 2) > 0.5")), growth_rate=1, r0=2)
 
 
 def test_a_disc():
