@@ -109,7 +109,7 @@ class Dispersion:
         allowed = peak.rate.real + 1e6 * self.noise + _PEAK_SLACK * abs(peak.rate)
         if math.isfinite(peak.wavenumber):
             if not any(
-                peak.rate == block.cut or is_root(block, peak.rate, 1j * peak.wavenumber)
+                peak.rate == block.least_rate or is_root(block, peak.rate, 1j * peak.wavenumber)
                 for block in self.blocks
             ):
                 raise UnconfirmedError("The peak", "it does not solve the linearised equations")

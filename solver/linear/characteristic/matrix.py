@@ -126,6 +126,11 @@ class Characteristic:
         return max((f.tail_rate for memory in self.memories for f in memory), default=-math.inf)
 
     @cached_property
+    def least_rate(self) -> float:
+        """Leading roots are sought only to the right of this."""
+        return max((f.least_rate for memory in self.memories for f in memory), default=-math.inf)
+
+    @cached_property
     def strip(self) -> float:
         """The matrix exists only for decay rates, -Re exponent, below this."""
         return min((f.strip for term in self.terms for f in term.kernels), default=np.inf)

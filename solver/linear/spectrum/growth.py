@@ -96,6 +96,8 @@ def growth_curve(
     growth = rates.real
     inner, left, right = growth[1:-1], growth[:-2], growth[2:]
     raised = 2 * inner - left - right > _LEAST_HUMP * (noise + 1e-14 * np.abs(rates[1:-1]))
+    # Beside `least_rate` roots come and go, which is no hump.
+    raised &= np.minimum(left, right) > block.least_rate
     tops = 1 + np.flatnonzero((inner >= left) & (inner > right) & raised)
     tops = tops[np.argsort(-growth[tops])][:_MAX_HUMPS]
     humps = [_climb(block, wavenumbers[top - 1 : top + 2], decay_rate) for top in tops]

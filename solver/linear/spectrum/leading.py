@@ -169,7 +169,7 @@ def polished_roots(block: Characteristic, exponents: Any, starts: Complexes) -> 
 def leading_roots(block: Characteristic, exponents: Any) -> Complexes:
     """The rightmost root at each exponent. Of a conjugate pair, the lower.
 
-    A gamma delay's branch point stands in where it lies further right, as it then sets the decay.
+    `least_rate` stands in where that lies further right.
     """
     if len(block.memories) == 1:
         roots = estimated_roots(block, exponents, 0.0)
@@ -231,6 +231,7 @@ def _off_cut(block: Characteristic, exponents: Any, ranked: Complexes) -> Comple
     The upper one of each conjugate pair is passed over too.
     """
     idle = (ranked.real < block.cut) & (np.abs(ranked.imag) < _ON_CUT * np.abs(ranked.real))
+    idle |= ranked.real < 1.5 * block.least_rate
     count = _POLISHED
     if not block.drifts and not np.any(np.real(exponents) * np.imag(exponents)):
         idle, count = idle | (ranked.imag > 0), count // 2 + 1
@@ -247,14 +248,13 @@ def _beside_cut(block: Characteristic, exponents: Any, best: Complexes) -> Compl
             starts = np.tile(block.cut * (1 - np.append(BESIDE_BRANCH, 0.3)), (len(left), 1))
         else:
             frozen = _rightmost(np.linalg.eigvals(-block.matrix(0.0, exponents[left])) + 0j)
-            frozen = np.maximum(frozen.real, -2 / block.lag) + 1j * frozen.imag
+            frozen = (
+                np.maximum(frozen.real, max(-2 / block.lag, block.least_rate)) + 1j * frozen.imag
+            )
             starts = np.column_stack([frozen, np.full(len(left), max(block.cut, -1 / block.lag))])
         more = polished_roots(block, exponents[left], starts)
         best[left] = _rightmost(np.column_stack([best[left], more]))
-    # A gamma's branch point bounds the decay. A lognormal's cut stands in only for a uniform state
-    # that has no root at all.
-    is_kept = best.real > block.cut if block.tail_rate < 0 else ~np.isnan(best) | (exponents != 0)
-    return np.where(is_kept, best, block.cut)
+    return np.where(best.real > block.least_rate, best, block.least_rate)
 
 
 def _drifting_starts(block: Characteristic, exponents: Any) -> list[Complexes]:

@@ -93,6 +93,11 @@ class Distribution(Operator):
         return self.cut
 
     @property
+    def least_rate(self) -> float:
+        """With a cut, a root further left says nothing about how fast a disturbance fades."""
+        return self.cut
+
+    @property
     def singularities(self) -> Mapping[float, float]:
         """The poles and branch points at which the factor is infinite, with their orders."""
         return self.poles

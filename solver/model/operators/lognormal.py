@@ -40,6 +40,8 @@ _NARROW, _FAINT = 0.1, 1e-12
 """Below this sd/mean the estimates keep the recent past, as for a fixed delay, out to this mass."""
 _PANELS, _GROWTH = 24, 1.5
 """The density is integrated over so many panels at least, each at most this factor long."""
+_FOLDS_IN_MEAN = 4.0
+"""What fades by so many more factors of e in one mean delay is soon hidden by the tail."""
 _NO_JUMP = 30.0
 """Where the jump across the axis is below exp(-this) of the factor, it counts as none."""
 
@@ -84,6 +86,10 @@ class Lognormal(Distribution):
     @property
     def tail_rate(self) -> float:
         return 0.0
+
+    @property
+    def least_rate(self) -> float:
+        return self.cut - _FOLDS_IN_MEAN / self.extent
 
     @cached_property
     def cut(self) -> float:

@@ -18,7 +18,7 @@ from solver.linear.characteristic.matrix import WaveDirection, linearise
 from solver.linear.equilibria.states import choose_state
 from solver.linear.spectrum.growth import Mode
 from solver.linear.spectrum.stage_roots import true_peak, true_rates
-from solver.linear.spectrum.tails import tail_warnings
+from solver.linear.spectrum.tails import tail_warnings, without_stand_ins
 from workers.operations.analysis.common import (
     degrees,
     finite,
@@ -57,7 +57,7 @@ def dispersion(request: DispersionRequest, limits: SolverLimits) -> DispersionRe
         peak=_peak(peak) if peak else None,
         unstable_bands=[Band(low=low, high=finite(high)) for low, high in bands],
         angle=angle,
-        curve=_curve(wavenumbers, rates),
+        curve=_curve(wavenumbers, without_stand_ins(found.blocks, rates)),
         warnings=warnings
         + _warnings(found)
         + tail_warnings(found.blocks, np.fmin.reduce(rates.real)),
@@ -88,6 +88,8 @@ def _warnings(found: solver.Dispersion) -> list[str]:
         warnings.append("The model is ill-posed: the shorter a wave, the faster it grows.")
     elif found.span is not None and found.peak.wavenumber in set(found.span) - {0}:
         warnings.append("The peak is at an end of the range, so faster growth lies outside it.")
+    if np.isnan(without_stand_ins(found.blocks, np.array([found.peak.rate]))).any():
+        warnings.append("Every disturbance fades faster than the peak says, which is only a bound.")
     if not found.resolved:
         warnings.append(
             "The delay is so long that the fastest oscillations were not resolved, and growth may "
