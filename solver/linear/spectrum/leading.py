@@ -44,8 +44,8 @@ _SHORT_DELAY = 1e-4
 _ON_CUT = 0.1
 # A lognormal's factor is dear, and many starts beside its cut have no root to find.
 _FEW_STEPS = 16
-# A weak feedback puts a root so close to a branch point that only starts at these shares reach it.
-BESIDE_BRANCH = np.array([1e-8, 1e-4], complex)
+# Shares of a branch point's distance from zero, and the growth of the factor that swamps the rest.
+_BESIDE_BRANCH, _SWAMPING = np.array([1e-8, 1e-4, 0.3]), 1e6
 
 
 def resolvable_height(block: Characteristic) -> float:
@@ -241,11 +241,18 @@ def _off_cut(block: Characteristic, exponents: Any, ranked: Complexes) -> Comple
     )
 
 
+def beside_branch(point: float, order: float) -> Complexes:
+    """A weak feedback puts a root so close to a branch point that only these starts reach it."""
+    return np.asarray(point * (1 - np.maximum(_BESIDE_BRANCH, _SWAMPING ** (-1 / order))), complex)
+
+
 def _beside_cut(block: Characteristic, exponents: Any, best: Complexes) -> Complexes:
     """Where no root was found right of the cut, the cut gets starts of its own."""
     if len(left := np.flatnonzero(~(best.real > block.cut / 2))):
         if block.cut in block.singularities:
-            starts = np.tile(block.cut * (1 - np.append(BESIDE_BRANCH, 0.3)), (len(left), 1))
+            starts = np.tile(
+                beside_branch(block.cut, block.singularities[block.cut]), (len(left), 1)
+            )
         else:
             frozen = _rightmost(np.linalg.eigvals(-block.matrix(0.0, exponents[left])) + 0j)
             frozen = (

@@ -16,7 +16,7 @@ from solver.linear.spectrum.contour import (
     winding_number,
 )
 from solver.linear.spectrum.function import CharacteristicFunction
-from solver.linear.spectrum.leading import AT_POLE, BESIDE_BRANCH, newton
+from solver.linear.spectrum.leading import AT_POLE, beside_branch, newton
 
 # A box with more is not searched, since the work grows as their square. A request lists 500.
 MAX_ROOTS = 4000
@@ -103,7 +103,7 @@ class RootSearch:
             )
         for pole, power in self.function.poles.items():
             if pole <= cut:
-                self.start_from(np.asarray(pole * (1 - BESIDE_BRANCH), complex))
+                self.start_from(beside_branch(pole, power))
                 size = self._clearance(pole, power) / 2
                 self._slit.append(Box(pole - size, pole + size, -size, size))
         # It widens with the distance from zero, as the blur of a root does.

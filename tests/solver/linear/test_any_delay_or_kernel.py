@@ -229,3 +229,26 @@ def test_a_threshold_in_a_kernels_own_parameter():
     }
     (found,) = ask("thresholds", model, parameter="a", range=[0.2, 0.5]).pattern
     assert found.value == approx(math.sqrt(1e-3 / most), rel=1e-8)
+
+
+@draws(4)
+def test_growth_and_the_number_of_growing_roots_agree_with_nyquists_count(draw):
+    now, later = draw.random.normal(size=(2, 2, 2)) * [[[1]], [[draw(1, 8)]]]
+    shape, sd = draw(0.3, 9), draw(0.3, 2)
+    frequencies = np.sinh(np.linspace(-9, 9, 2001))
+    for text, factors in (
+        (f"erlang(1, {shape})", (1 + 1j * frequencies / shape) ** -shape),
+        (f"lognormal(1, {sd})", Lognormal(1.0, sd).factor(1j * frequencies)),
+    ):
+        rows = zip("uw", now, later, strict=True)
+        model = typed(
+            {n: f"{a[0] - 1}*u + {a[1]}*w + delay({b[0]}*u + {b[1]}*w, {text})" for n, a, b in rows}
+        )
+        matrices = 1j * frequencies[:, None, None] * np.eye(2) - (now - [1, 0])
+        phases = np.unwrap(np.angle(np.linalg.det(matrices - later * factors[:, None, None])))
+        growing = round(1 - (phases[-1] - phases[0]) / (2 * np.pi))
+        found = ask("roots", model, count=6, state={"u": 0, "w": 0})
+        assert found.complete
+        assert (roots_of(found).real > 0).sum() == growing
+        peak = ask("dispersion", model, points=2, state={"u": 0, "w": 0}).peak
+        assert (peak.growth_rate > 0) == (growing > 0)
