@@ -44,7 +44,7 @@ class InvasionRequest(Request):
     units: Units | None = None
 
 
-class Peak(Result):
+class InvasionPeak(Result):
     """Where and when `variable` is highest. Null along an axis on which it does not vary."""
 
     variable: str
@@ -53,7 +53,7 @@ class Peak(Result):
     t: float | None = None
 
 
-class PeakErrors(Result):
+class InvasionPeakErrors(Result):
     x: float | None = None
     y: float | None = None
     t: float | None = None
@@ -67,7 +67,7 @@ class InvasionErrors(Result):
     c_min: float | None
     c_left: float | None
     c_right: float | None
-    peak: PeakErrors
+    peak: InvasionPeakErrors
     fields: float
     """Relative to the largest value of each infected class."""
 
@@ -105,7 +105,7 @@ class InvasionDocument(Result):
     """The leading edge of `c_min` falls as exp(-decay_rate*distance), on the whole."""
     reason: str | None
     """Why there is no speed."""
-    peak: Peak
+    peak: InvasionPeak
     totals: dict[str, list[float]]
     """The integral of each field over the domain, at each of `t`: the course of the season."""
     errors: InvasionErrors

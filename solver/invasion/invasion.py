@@ -47,14 +47,7 @@ def invade(question: Question, host: Host) -> Invasion:
         speeds = find_speeds(
             question.problem, question.linear, question.direction, refiner, host.threads
         )
-    r0 = figures.get("r0")
-    no_r0 = (
-        _ENDLESS
-        if r0 == math.inf
-        else None
-        if r0 is not None
-        else question.linear.no_r0 or _NOT_COOPERATIVE
-    )
+    no_r0 = _why_no_r0(question, r0 := figures.get("r0"))
     return Invasion(
         threshold=threshold,
         growth_rate=figures["growth_rate"],
@@ -65,6 +58,12 @@ def invade(question: Question, host: Host) -> Invasion:
         error=max(threshold.error, speeds.error),
         warnings=warnings_for(question, threshold, speeds, gathering),
     )
+
+
+def _why_no_r0(question: Question, r0: float | None) -> str | None:
+    if r0 is None:
+        return question.linear.no_r0 or _NOT_COOPERATIVE
+    return _ENDLESS if r0 == math.inf else None
 
 
 def _require_no_surplus(growth: Growth, rate: float, gathering: Gathering) -> None:

@@ -42,8 +42,8 @@ _NEAR_SURPLUS = 0.01
 """A minimum at a corner, where the two rates cross, is found only about so closely."""
 _NO_GROWTH = "A small amount of infection does not grow, so there is no linear speed."
 _NOT_FOUND = (
-    "No leading edge was found, as when infection cannot cross some part of the ground. Follow the "
-    "front with POST /v1/simulations."
+    "No leading edge was found, as when the classes that grow do not move, or cannot cross some "
+    "part of the ground. Follow the front with POST /v1/simulations."
 )
 _IMMOBILE = (
     "The infection grows, but while it is rare it neither moves nor acts at a distance, so there "
@@ -121,21 +121,27 @@ def _by_groups(
     moving = [group for group in groups if operators_in_space(group)]
     found: dict[tuple[str, ...], Refined] = {}
     for group in groups:
-        if group in moving or (moving and _is_fed(linear, group, moving)):
-            growth = Growth(tilted(group, direction), threads)
-            refined = refiner.refine(
-                growth.survey, partial(_solve, growth, group), 0.5 / len(groups)
+        is_fed = _is_fed(linear, group, moving)
+        if not (is_fed or group in moving):
+            continue
+        growth = Growth(tilted(group, direction), threads)
+        refined = refiner.refine(growth.survey, partial(_solve, growth, group), 0.5 / len(groups))
+        if not _grows(growth, refined.delivered):
+            continue
+        if is_fed:
+            raise NoSpeedError(
+                f"{', '.join(group.classes)} multiplies the thin tail that other classes send "
+                "ahead, which can outrun both. Use POST /v1/simulations."
             )
-            if refined.delivered.figures["growth_rate"] > 0:
-                if _is_fed(linear, group, moving):
-                    raise NoSpeedError(
-                        f"{', '.join(group.classes)} multiplies the thin tail that other classes "
-                        "send ahead, which can outrun both. Use POST /v1/simulations."
-                    )
-                found[group.classes] = refined
+        found[group.classes] = refined
     if not found:
-        raise NoSpeedError(_IMMOBILE)
+        raise NoSpeedError(_NOT_FOUND if moving else _IMMOBILE)
     return _fastest(found)
+
+
+def _grows(growth: Growth, trial: Trial) -> bool:
+    """A class that only counts cases has a rate of zero, but for the error of the steps."""
+    return trial.figures["growth_rate"] > trial.step_tolerance * growth.linear.rate
 
 
 def _fastest(found: dict[tuple[str, ...], Refined]) -> Speeds:
@@ -167,7 +173,7 @@ def _is_fed(linear: Linearised, group: Linearised, others: list[Linearised]) -> 
 def _solve(growth: Growth, plain: Linearised, trial: Trial, last: Trial | None) -> Trial:
     with growth.on_grid(trial) as solver:
         figures = {"growth_rate": solver.mode().rate}
-        if figures["growth_rate"] <= 0 or not operators_in_space(plain):
+        if not (_grows(growth, replace(trial, figures=figures)) and operators_in_space(plain)):
             return replace(trial, figures=figures)
         kernels = _kernels(plain, growth.linear.direction)
         guess = _typical_decay_rate(plain, kernels, figures["growth_rate"])

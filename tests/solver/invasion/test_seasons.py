@@ -85,6 +85,11 @@ def test_each_strain_has_its_own_speed():
     assert found["peak"]["variable"] == "I"
 
 
+def test_a_class_that_only_counts_cases_does_not_hide_the_speed():
+    counted = model("IC", I="lap(I) + beta*S*I - I", C="lap(C) + I")
+    agrees(invaded(asked(counted, period=1, tolerance=1e-4, beta="2 + cos(2*pi*t)")), c_min=2)
+
+
 def test_seasonal_births_are_settled_first():
     """However slowly the hosts settle, their mean is that of the births over the deaths."""
     births = with_infection(SIR["equations"]["I"], b=1)
