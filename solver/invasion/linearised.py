@@ -115,11 +115,20 @@ def linearise(problem: Problem) -> Linearised:
     stages |= {name: one for name, one in uneven_stages(problem, rest).items() if name in classes}
     # These have surpluses of many shapes. A stage that infects nobody can be left out instead.
     idle = [n for n, one in stages.items() if (one.moves or not one.is_plain) and is_idle(n, rates)]
+    idle += [name for name in classes if name not in stages and _only_counts(linear, name, rates)]
     if 0 < len(idle) < len(classes):
         linear = _linear_problem(problem, rest, {n: e for n, e in rates.items() if n not in idle})
         stages = {name: stage for name, stage in stages.items() if name not in idle}
     period = problem.t_end if "t" in varies_with(linear) else None
     return Linearised(linear, period, stages, _is_cooperative(linear, stages), no_r0)
+
+
+def _only_counts(linear: Problem, name: str, rates: Mapping[str, Expr]) -> bool:
+    """Whether nobody leaves the class, and it infects nobody. Its rate of zero would hide both a
+    decline and the threshold."""
+    terms = linear_terms(linear.equations, linear.dimensions)[linear.variables.index(name)]
+    changes = any(term.variable == name and not any(term.orders) for term in terms)
+    return not changes and is_idle(name, rates)
 
 
 def _sources(names: Sequence[str], equations: Sequence[Expr]) -> Flags:

@@ -140,7 +140,7 @@ def _by_groups(
 
 
 def _grows(growth: Growth, trial: Trial) -> bool:
-    """A class that only counts cases has a rate of zero, but for the error of the steps."""
+    """A rate of zero may come out above it, by the error of the steps."""
     return trial.figures["growth_rate"] > trial.step_tolerance * growth.linear.rate
 
 

@@ -85,9 +85,9 @@ def test_each_strain_has_its_own_speed():
     assert found["peak"]["variable"] == "I"
 
 
-def test_a_class_that_only_counts_cases_does_not_hide_the_speed():
+def test_a_class_that_only_counts_cases_hides_nothing():
     counted = model("IC", I="lap(I) + beta*S*I - I", C="lap(C) + I")
-    agrees(invaded(asked(counted, period=1, tolerance=1e-4, beta="2 + cos(2*pi*t)")), c_min=2)
+    agrees(invaded(asked(counted, period=1, tolerance=1e-4, beta="2 + cos(2*pi*t)")), r0=2, c_min=2)
 
 
 def test_seasonal_births_are_settled_first():
