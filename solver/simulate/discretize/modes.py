@@ -60,9 +60,18 @@ class Modes:
         """A and b of states' = A*states + b*feed."""
         return _system(self.sections)
 
-    @property
+    @cached_property
     def poles(self) -> Complexes:
         return np.asarray(np.linalg.eigvals(self.system[0]), complex)
+
+
+@lru_cache(maxsize=4096)
+def response(modes: Modes, age: float) -> Reals:
+    """Of each state, this long after an impulse in the feed."""
+    from scipy.linalg import expm  # Slow to import, and seldom needed.
+
+    dynamics, entry = modes.system
+    return np.asarray(expm(age * dynamics) @ entry)
 
 
 def fitted_modes(

@@ -16,7 +16,7 @@ from solver.simulate.discretize.edge_terms import arrays_read
 from solver.simulate.discretize.memory import Auxiliary, Durations, MemoryLowering, earlier
 from solver.simulate.discretize.regular import with_empty_ground, with_ramps
 from solver.simulate.discretize.space import Differencing, SpaceLowering, Terrain
-from solver.simulate.discretize.stencils import axis_of, stencil_of
+from solver.simulate.discretize.stencils import REACH, axis_of, stencil_of
 from solver.simulate.problem.problem import holds_state
 
 SAMPLED = ("coordinate", "data", "faces", "conductance", "band", "roomy", "share", "radius")
@@ -133,7 +133,10 @@ class Plan:
         self.read_beyond = frozenset(self.sums).intersection(walk([*operands, *feeds]))
         """The sums whose ghosts are read."""
         self.stored = list(dict.fromkeys(part.name for part in self.lagged))
-        self.ghosts = self._reach(results)
+        x, y = self._reach(results)
+        # The matrices at edges are tried along every axis, whichever the equations move along.
+        least = REACH * any(part.kind == "edge" for part in self.sums)
+        self.ghosts = max(x, least), max(y, least * (scheme.terrain.dimensions - 1))
 
     def boundary_values(self, bordered: Expr) -> tuple[Expr, ...]:
         """For a variable or a lagged value of one, by side."""

@@ -7,7 +7,7 @@ Modes start likewise, from their response to an impulse.
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
@@ -18,6 +18,7 @@ from solver.heartbeat import heartbeat
 from solver.model.expression import Expr, walk
 from solver.simulate.discretize.discretization import Discretization
 from solver.simulate.discretize.memory import Auxiliary
+from solver.simulate.discretize.modes import response
 from solver.simulate.discretize.regular import UNDEFINED
 from solver.simulate.engine.arena import Arena
 from solver.simulate.steppers.contract import DEGREE, END, ERROR
@@ -49,7 +50,7 @@ class InitialPast:
         self._extras = {extra.name: extra for extra in self.plan.auxiliaries}
         walls = walk(self.plan.feeds.boundary_values if self.plan.feeds else ())
         self._at_walls = [part for part in walls if part.name in self.plan.scheme.variables]
-        self._last_modes: tuple[object, Any] = (None, None)
+        self._modes = lru_cache(maxsize=len(_NODES) + 1)(self._all_modes)
         self._counted = np.zeros(self.layout.stride, bool)
         self.layout.inner(self._counted)[...] = self.layout.inside
 
@@ -72,23 +73,18 @@ class InitialPast:
         # The gamma density has its mean and variance at `stage`, and is round-off beyond this.
         return self._integral(weighted, 0, stage + 12 * math.sqrt(stage) + 30)
 
-    def _modes(self, law: Expr, feed: Expr, t: float) -> Reals:
-        """All that share this feed, indexed [mode, cell]."""
-        from scipy.linalg import expm
+    def _all_modes(self, law: Expr, feed: Expr, t: float) -> Reals:
+        """Those that share this feed, indexed [mode, cell]."""
+        modes, decays = self.system.modes(law), -self.system.modes(law).poles.real
+        extra = next(one for one in self._extras.values() if one.operand is feed)
 
-        if self._last_modes[0] != (law, feed, t):
-            modes = self.system.modes(law)
-            (dynamics, entry), decays = modes.system, -modes.poles.real
-            extra = next(one for one in self._extras.values() if one.operand is feed)
+        def weighted(log_age: float) -> Reals:
+            age = math.exp(log_age)
+            return np.outer(age * response(modes, age), self._feed(extra, t - age))
 
-            def weighted(log_age: float) -> Reals:
-                age = math.exp(log_age)
-                return np.outer(age * expm(age * dynamics) @ entry, self._feed(extra, t - age))
-
-            # Sooner than this nothing has come in, and later all has decayed to round-off.
-            ages = 1e-3 * self.tolerance / decays.max(), 40 / decays.min()
-            self._last_modes = (law, feed, t), self._integral(weighted, *np.log(ages))
-        return np.asarray(self._last_modes[1])
+        # Sooner than this nothing has come in, and later all has decayed to round-off.
+        ages = 1e-3 * self.tolerance / decays.max(), 40 / decays.min()
+        return self._integral(weighted, *np.log(ages))
 
     def segments(self, span: float) -> Iterator[Segment]:
         """From t = 0 backward, halved until each polynomial meets the tolerance."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -71,7 +70,8 @@ def _leaving(
 ) -> Iterator[Event]:
     """The delays in each amount read `entered` just after those times."""
     stages, stand_in = {stage.source: stage for stage in inputs.model.stages}, variable("#entered")
-    stage, age, left = cast(Stage | None, first), ZERO, stand_in
+    stage: Stage | None = first
+    age, left = ZERO, stand_in
     while stage:
         age, left = age + stage.duration, stage.survivors(left)
         (amount,) = substitute(inputs.written_out([left], stage.field), {stand_in: entered})

@@ -210,3 +210,17 @@ def test_refusals_name_the_field_and_the_cause(change, field, words):
     with pytest.raises(InputError, match=words) as refusal:
         posed({"model": SIR, "initial": {"I": 0.01}, "t_end": 1, **change})
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize("axis", "xy")
+def test_diffusion_along_one_axis_of_a_plane_beside_an_edge(axis):
+    other = "xy".replace(axis, "")
+    start = f"({other} < 2.1)*cos({axis})"
+    domain = {axis: [0, math.pi], other: [0, 6]}
+    result = simulated(typed(f"u_{axis * 2}*({other} < 4.3)", start, domain, 1))
+
+    def exact(t, x, y):
+        along, across = (x, y) if axis == "x" else (y, x)
+        return (across < 2.1) * np.cos(along) * np.exp(-t)
+
+    assert true_error(result, exact) < 1e-4
