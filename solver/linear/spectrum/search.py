@@ -98,9 +98,8 @@ class RootSearch:
         """
         cut, self._slit = self.function.cut, []
         if whole.left < cut:
-            self.start_from(
-                np.outer(np.geomspace(cut, whole.left, _ALONG_CUT), [1, 1 - 1e-3j]).ravel()
-            )
+            along = np.geomspace(cut, whole.left, _ALONG_CUT)
+            self.start_from(np.append(along, along * (1 - 1e-3j)).astype(complex))
         for pole, power in self.function.poles.items():
             if pole <= cut:
                 self.start_from(beside_branch(pole, power))

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Complexes, Reals
+from solver.errors import InputError
 from solver.model.expression import Expr
 from solver.model.operators.delays import (
     NEGLECTED_TAIL,
@@ -42,6 +43,8 @@ _PANELS, _GROWTH = 24, 1.5
 """The density is integrated over so many panels at least, each at most this factor long."""
 _FOLDS_IN_MEAN = 4.0
 """What fades by so many more factors of e in one mean delay is soon hidden by the tail."""
+_WIDEST = 1e6
+"""Of sd/mean. The median is then a millionth of the mean."""
 _NO_JUMP = 30.0
 """Where the jump across the axis is below exp(-this) of the factor, it counts as none."""
 
@@ -58,6 +61,12 @@ class Lognormal(Distribution):
     @classmethod
     def at(cls, numbers: Sequence[float], direction: Sequence[float] = (1.0,)) -> Distribution:
         mean, sd = numbers
+        if mean and sd > _WIDEST * mean:
+            raise InputError(
+                f"A lognormal delay's sd, {sd:g}, is over {_WIDEST:g} times its mean, {mean:g}. "
+                "Both are those of the delay itself; check their units.",
+                "model.equations",
+            )
         return cls(mean, sd) if mean and sd > _NO_SPREAD * mean else _WithoutSpread(mean)
 
     @classmethod

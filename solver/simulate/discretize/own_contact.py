@@ -99,7 +99,7 @@ class Rule:
         places, weights = self.gauss(self.breaks[:-1], self.breaks[1:])
         centres = np.arange(math.ceil(self.low), math.floor(self.high) + 1.0)
         shares = self._smooth_share(centres)
-        shares[abs(centres) == self._furthest] /= 2
+        shares[abs(centres) == self._furthest] /= 2  # The other half lies beyond, for `lost`.
         return np.append(places, centres), np.append(weights, shares)
 
     def spreading(self, places: Reals, weights: Reals, fold: bool = False) -> Any:

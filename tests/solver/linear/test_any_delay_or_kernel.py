@@ -59,6 +59,11 @@ def test_its_continuation_is_analytic_and_within_its_bound(sd):
         assert (abs(delay.factor(rates)) <= delay.bound(rates.real, abs(rates.imag))).all()
 
 
+def test_a_lognormal_of_absurd_spread_is_refused():
+    with pytest.raises(InputError, match="check their units"):
+        ask("wave-speed", outbreak("lap(I) + beta*S*delay(I, lognormal(1, 1e200))"))
+
+
 def test_a_lognormal_without_spread_is_a_fixed_delay():
     fixed, sharp = (
         ask("wave-speed", outbreak(f"lap(I) + beta*S*delay(I, {delay})", tau=1, sd=0))

@@ -155,6 +155,13 @@ def test_what_is_a_density_only_on_a_line_is_refused_on_a_plane(text, cause):
         kernel(text, (1.0, 0.0))
 
 
+def test_what_is_a_density_only_on_a_plane_still_acts_on_a_uniform_state():
+    found = kernel("exp(-abs(z))/abs(z)")
+    assert found.factor(0.0) == 1
+    with pytest.raises(InputError, match=r"no finite mass.*only on a plane"):
+        found.factor(1j)
+
+
 def test_parameters_are_checked_and_named():
     assert to_text(use_of("exp(-a*z^2)", a=1)) == "conv(u, k)"
     with pytest.raises(InputError, match="With a = -1, the kernel k has no finite mass"):

@@ -159,3 +159,12 @@ def test_what_a_domain_cannot_take_is_refused():
         run("exp(-(z - 1)^2)", "conv(u, k)", "1", {"x": [0, 9], "y": [0, 9]}, 1)
     with pytest.raises(LimitError, match="setup_bytes"):
         run("1/(1 + z^2)", "conv(u, k)", "1", {"x": [0, 9], "points": 1_000_000}, 1)
+
+
+def test_between_masked_ground_a_fat_tail_acts_as_between_walls():
+    """The stretch is no whole part of the domain, for which the tail's fading is made."""
+    walled, masked = (
+        run("1/(1 + z^2)", "conv(u, k) - u", "1 + cos(pi*x/7)", domain, 2)["fields"]["u"][-1, :70]
+        for domain in ({"x": [0, 7], "points": 70}, {"x": [0, 20], "points": 200, "mask": "x > 7"})
+    )
+    assert masked == approx(walled, abs=1e-6)

@@ -55,8 +55,10 @@ class OwnKernel(ContactKernel):
     source: Definition = field(kw_only=True)
     numbers: tuple[float, ...] = field(kw_only=True)
     direction: tuple[float, ...] = field(kw_only=True)
-    table: Table = field(kw_only=True, compare=False, repr=False)
+    fitted: Table = field(kw_only=True, compare=False, repr=False)
     even: bool = field(kw_only=True, compare=False)
+    fault: str = field(kw_only=True, compare=False)
+    """Why it is no density on a line, as with 1/|z|. It may still act on a uniform state."""
 
     name = "own kernel"
     definition: ClassVar[Definition]
@@ -72,23 +74,24 @@ class OwnKernel(ContactKernel):
     @classmethod
     def check(cls, numbers: Sequence[float]) -> None:
         """Raises InputError unless it is a density on a line or on a plane."""
-        if cls.definition.has_axes:
+        if cls.definition.has_axes:  # A marginal would take seconds.
             with _blaming(cls.definition, tuple(numbers)):
                 plane_of(_filled(cls.definition, tuple(numbers)))
-            return
-        try:
+        else:
             cls.at(numbers)
-        except InputError:
-            with suppress(InputError):  # 1/z has a finite mass near zero only on a plane.
-                cls.at(numbers, (1.0, 0.0))
-                return
-            raise
 
     @classmethod
     def mirrored(cls, use: Expr) -> Expr:
         source = cls.definition
         (formula,) = substitute([source.formula], {STEP: -STEP, STEP_X: -STEP_X})
         return node(own_kind(source.label, formula), *use.args)
+
+    @property
+    def table(self) -> Table:
+        if self.fault:
+            with _blaming(self.source, self.numbers):
+                raise KernelError(self.fault)
+        return self.fitted
 
     @property
     def plane(self) -> Plane:
@@ -122,12 +125,16 @@ class OwnKernel(ContactKernel):
         return self.slope(x / self.extent) / self.extent
 
     def factor(self, argument: Any) -> Any:
+        if not np.any(argument):
+            return 1.0 + 0 * argument
         values = self.table.transform(argument)
         if self.even and np.iscomplexobj(values):
             values = np.where(np.real(argument) == 0, values.real, values)
         return np.where(argument == 0, 1.0, values)[()]
 
     def slope(self, argument: Any) -> Any:
+        if self.even and not np.any(argument):
+            return 0.0 * argument
         values = -self.table.transform(argument, 1)
         return np.where(self.even & (argument == 0), 0.0, values)[()]
 
@@ -220,7 +227,7 @@ def _kernel(
     source: Definition, numbers: tuple[float, ...], direction: tuple[float, ...]
 ) -> OwnKernel:
     with _blaming(source, numbers):
-        expr = _filled(source, numbers)
+        expr, fault = _filled(source, numbers), ""
         if source.has_axes:
             x, y = (*direction, 0.0)[:2]
             table, even = _marginal(expr, x, y), plane_of(expr).is_even((x, y))
@@ -228,21 +235,29 @@ def _kernel(
             table, even = _marginal(expr, 1.0, 0.0), True
         else:
             even = line_of(expr).is_even()
-            table = _on_line(expr) if even or direction[0] > 0 else _on_line(expr).mirrored()
+            table, fault = _on_line(expr)
+            table = table if even or direction[0] > 0 else table.mirrored()
     return OwnKernel(
         table.width,
         len(direction),
         source=source,
         numbers=numbers,
         direction=direction,
-        table=table,
+        fitted=table,
         even=even,
+        fault=fault,
     )
 
 
 @lru_cache(maxsize=64)
-def _on_line(expr: Expr) -> Table:
-    return line_of(expr).table()
+def _on_line(expr: Expr) -> tuple[Table, str]:
+    """Or, with the reason, the marginal of a kernel that has a finite mass only on a plane."""
+    try:
+        return line_of(expr).table(), ""
+    except KernelError as error:
+        with suppress(KernelError):
+            return _marginal(expr, 1.0, 0.0), f"{error}. It can be used only on a plane"
+        raise
 
 
 @lru_cache(maxsize=64)

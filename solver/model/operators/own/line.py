@@ -64,9 +64,8 @@ def log_density(formula: Formula, steps: Mapping[Expr, Reals]) -> Reals:
 
 @np.errstate(all="ignore")
 def are_alike(logs: Reals, others: Reals) -> bool:
-    """To round-off, which at a zero of the density leaves a few places unlike."""
-    alike = (logs == others) | (np.abs(logs - others) < 1e-11 * (1 + np.abs(logs)))
-    return bool((alike & np.isfinite(logs - others) | (logs == others)).all())
+    """To round-off."""
+    return bool(((logs == others) | (np.abs(logs - others) < 1e-11 * (1 + np.abs(logs)))).all())
 
 
 @np.errstate(all="ignore")
