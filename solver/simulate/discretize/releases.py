@@ -81,7 +81,9 @@ def _smoothly(gaps: list[Reals], reached: Flags, weights: Reals, is_even: bool) 
 
     Beside an edge, and at the centre of a disc, the scheme is accurate only on what is smooth.
     """
-    x, y = (np.broadcast_to(gap / _BELL, reached.shape)[reached] for gap in (*gaps, 0.0)[:2])
+    x, y = (
+        np.broadcast_to(gap / _BELL, reached.shape)[reached] for gap in [*gaps, np.zeros(1)][:2]
+    )
     along_x, along_y = powers(_DEGREE, len(gaps))
     terms = x[:, np.newaxis] ** (along_x * (1 + is_even)) * y[:, np.newaxis] ** along_y
     shapes = terms * np.exp(-(x**2 + y**2) / 2)[:, np.newaxis]

@@ -7,7 +7,6 @@ Modes start likewise, from their response to an impulse.
 
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
@@ -50,7 +49,7 @@ class InitialPast:
         self._extras = {extra.name: extra for extra in self.plan.auxiliaries}
         walls = walk(self.plan.feeds.boundary_values if self.plan.feeds else ())
         self._at_walls = [part for part in walls if part.name in self.plan.scheme.variables]
-        self._modes = lru_cache(maxsize=len(_NODES) + 1)(self._all_modes)
+        self._recent_modes: dict[tuple[Expr, Expr, float], Reals] = {}
         self._counted = np.zeros(self.layout.stride, bool)
         self.layout.inner(self._counted)[...] = self.layout.inside
 
@@ -72,6 +71,13 @@ class InitialPast:
 
         # The gamma density has its mean and variance at `stage`, and is round-off beyond this.
         return self._integral(weighted, 0, stage + 12 * math.sqrt(stage) + 30)
+
+    def _modes(self, law: Expr, feed: Expr, t: float) -> Reals:
+        """Each is asked for in turn, at the nodes of a segment, and all are found together."""
+        if (key := (law, feed, t)) not in self._recent_modes:
+            found, recent = self._all_modes(*key), list(self._recent_modes.items())
+            self._recent_modes = dict([*recent[-len(_NODES) :], (key, found)])
+        return self._recent_modes[key]
 
     def _all_modes(self, law: Expr, feed: Expr, t: float) -> Reals:
         """Those that share this feed, indexed [mode, cell]."""

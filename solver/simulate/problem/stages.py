@@ -98,10 +98,10 @@ def _added(name: str, event: Event, events: Sequence[Event]) -> Expr:
             '0.1*S", and only at given times. Or set a parameter of a flow into it or out of it.',
             field,
         )
-    read = {part.name for part in walk([added])}
+    read, times = {part.name for part in walk([added])}, {f"{t:.9g}" for t in event.times}
     for other in events[: event.index]:
         changed = read.intersection(dict((*other.variables, *other.parameters)))
-        if changed and np.intersect1d(*(np.float32(one.times) for one in (event, other))).size:
+        if changed and times.intersection(f"{t:.9g}" for t in other.times):
             raise InputError(
                 f"{field} adds to a stage of fixed length, from {min(changed)}, which events."
                 f"{other.index} sets at the same time. Make the two one event.",
