@@ -33,7 +33,7 @@ test: $(VENV)/has-test ## Run the tests, but for the slow ones
 	$(RUN_TESTS)
 
 test-slow: MARKS = slow
-test-slow: $(VENV)/has-test ## Run the rest: killed workers, many hosts, fuzzing, browser, gallery
+test-slow: $(VENV)/has-test ## Run the rest: faults, many hosts, fuzzing, browser, docs, long numerics
 	$(RUN_TESTS)
 
 lint: $(VENV)/has-lint ## Check style, types, imports and the container files

@@ -85,7 +85,7 @@ def _at(series: dict[str, list[float]], names: Iterable[str], frame: int) -> lis
 
 
 def _entry_rows(entries: list[dict[str, Any]], first_columns: Sequence[str]) -> Rows:
-    rows = [cells(entry) for entry in entries]
+    rows = [cells(entry, left_out=()) for entry in entries]
     columns = list(dict.fromkeys(chain(first_columns, *rows)))
     yield columns
     yield from ([row.get(column) for column in columns] for row in rows)

@@ -8,6 +8,8 @@ import pytest
 
 from tests.live import ROOT, environment
 
+pytestmark = pytest.mark.slow
+
 PAGES = [
     "README.md",
     "docs/language.md",

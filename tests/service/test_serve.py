@@ -11,6 +11,8 @@ import pytest
 from tests.live import EPIWAVE, INSTALLED, alive, eventually, plant_modules
 from tests.workloads import ENDLESS_SIMULATION, ENDLESS_SWEEP, LONG_SWEEP, SMALL_SWEEP
 
+pytestmark = pytest.mark.slow
+
 
 def test_jobs_outlive_each_part_and_the_whole_stack(deployment):
     folder = deployment.folder / "my data (\N{GREEK SMALL LETTER BETA})"

@@ -12,6 +12,8 @@ from tests.live import Deployment, eventually
 from tests.s3 import S3, SECRET
 from tests.workloads import ENDLESS_SIMULATION, SMALL_SIMULATION, SMALL_SWEEP
 
+pytestmark = pytest.mark.slow
+
 WIDE = {**SMALL_SIMULATION, "domain": {"x": [0, 150], "points": 1000}, "frames": 400, "t_end": 1}
 """Three blocks of the store."""
 

@@ -1,7 +1,7 @@
 """The single values in a point's result, as the cells of a row."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
@@ -18,10 +18,10 @@ LIST_ENTRIES = 4
 _INDEX = re.compile(r"-?[0-9]{1,9}")
 
 
-def cells(result: dict[str, Any] | None) -> dict[str, Cell]:
+def cells(result: dict[str, Any] | None, left_out: Collection[str] = REPEATED) -> dict[str, Cell]:
     """By dotted path. A list gives its length as `PATH.count`, and a curve gives nothing."""
     row: dict[str, Cell] = {}
-    _collect({k: v for k, v in (result or {}).items() if k not in REPEATED}, "", row)
+    _collect({k: v for k, v in (result or {}).items() if k not in left_out}, "", row)
     return row
 
 

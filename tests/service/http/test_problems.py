@@ -29,7 +29,7 @@ def test_every_refusal_is_a_problem_document(service, method, path, body, status
 
 
 def test_each_wrong_field_is_pointed_at(service):
-    request = {"model": {"equatoins": {"u": "u"}}, "parameters": {"r": "fast"}}
+    request = {"model": {"equatoins": {"u": "u"}}, "parameters": {"r": True}}
     errors = service.post("/v1/models/check", json=request).json()["errors"]
     assert [error["field"] for error in errors] == ["model.equatoins", "parameters.r"]
     assert "Did you mean 'equations'?" in errors[0]["message"]
