@@ -30,6 +30,8 @@ TIGHTEST_STEPS = 1e-13
 """A step's own round-off is a hundredth of this, so its error could not be held any lower."""
 SECOND_DERIVATIVE_SYMBOL = 6.5
 """The size of the wide second derivative on the shortest wave, per cell squared."""
+_FOLDS_TO_A_PEAK = 30
+"""From one case among all people, with some to spare. More would tighten every step in vain."""
 _NEUTRAL = 1e-9
 """Of the fastest rate. A slower one is that of a conserved total, blurred by round-off."""
 
@@ -132,7 +134,14 @@ class Survey:
     @property
     def folds(self) -> float:
         """The e-folds by which a leading edge grows over the run."""
-        return max(1.0, self.growth_rate * self.problem.t_end)
+        problem, folds = self.problem, self.growth_rate * self.problem.t_end
+        if problem.is_mixed:
+            folds = min(folds, _FOLDS_TO_A_PEAK)
+        elif problem.series and (spread := max(row[0].most_diffusivity for row in self.transport)):
+            # Measured series run for years after a front, at 2*sqrt(D*rate), has crossed.
+            crossing = math.hypot(*problem.lengths) * math.sqrt(self.growth_rate / spread) / 2
+            folds = min(folds, max(crossing, _FOLDS_TO_A_PEAK))
+        return max(1.0, folds)
 
     @property
     def step_tolerance(self) -> float:
