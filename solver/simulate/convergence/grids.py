@@ -157,9 +157,8 @@ class GridSequence:
             if survey.growth_rate and (name in problem.infected or not problem.infected)
         ]
         kernels = filter(is_contact, walk(problem.equations))
-        lengths += [
-            0.9 * kernel_for(problem, part).extent for part in kernels
-        ]  # Measured likewise.
+        # The share of a kernel's width is measured likewise.
+        lengths += [0.9 * kernel_for(problem, part).extent for part in kernels]
         spacing = share * max(lengths, default=0.0)
         return problem.lengths[axis] / spacing if spacing else 0.0
 

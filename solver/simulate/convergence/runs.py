@@ -124,10 +124,7 @@ class Runner:
                 integrator.begin()
             statistics = integrator.finish(self._times, keep, pause, save)
         if self._survey.problem.has_point_release:  # A point is as high as the grid is fine.
-            settled = int(
-                np.searchsorted(self._times, Schedule.of(self._survey.problem).first_check * 0.999)
-            )
-            ranges[0] = ranges[settled]
+            ranges[0] = ranges[Schedule.of(self._survey.problem).checks[1]]
         return ranges, integrator.extremes(), integrator.arrival(), statistics
 
     def _checkpoint(self, files: RunFiles, state: Snapshot) -> None:

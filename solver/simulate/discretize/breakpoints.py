@@ -78,7 +78,7 @@ def echoes_of(problem: Problem, plan: Plan, times: Reals) -> Reals:
     found = np.zeros(0)
     for _ in range(_ORDER if clocks else 0):
         # Later ones would echo past t_end, or after too many others.
-        earliest = times[np.argsort(times)][: 2 * _MOST_ECHOES]
+        earliest = np.sort(times)[: 2 * _MOST_ECHOES]
         times = merged([_when(problem, c, earliest) for c in dict.fromkeys(clocks)], problem.t_end)
         if len(times) > _MOST_ECHOES:
             break

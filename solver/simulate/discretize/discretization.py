@@ -104,12 +104,8 @@ class Discretization:
             for part in (*plan.bordered, *plan.sums)
         }
         """By side."""
-        self._modes, self.is_radial, self.is_mixed = (
-            modes_of(survey),
-            problem.is_radial,
-            problem.is_mixed,
-        )
-        self._given = problem
+        self.is_radial, self.is_mixed = problem.is_radial, problem.is_mixed
+        self._given, self._modes = problem, modes_of(survey)
         self._grid_numbers = grid_numbers(
             survey, grid, settings.populations, settings.step_tolerance
         )

@@ -1,9 +1,10 @@
 """A distribution of delays as a few linear equations, where no exact ones exist.
 
 Its Laplace transform is fitted by a rational function, so the cost does not grow with the length of
-its tail. The poles come from vector fitting (Gustavsen and Semlyen 1999): they move to the zeros of
-sigma, where sigma and sigma*transform are both fitted on the poles so far. The states form a chain
-of all-pass sections, whose responses are orthogonal, so that no weights cancel.
+its tail. The poles come from vector fitting (Gustavsen and Semlyen 1999, as scikit-rf cites it):
+they move to the zeros of sigma, where sigma and sigma*transform are both fitted on the poles so
+far. The states form a chain of all-pass sections, whose responses are orthogonal, so that no
+weights cancel.
 """
 
 import math
@@ -22,6 +23,7 @@ from solver.model.operators.delays import Distribution
 _FINEST = 1e-11
 """Round-off in the transform and the fit allows no better."""
 _MOST_STATES = 60
+"""Five times what a usual delay needs. Each state is a variable in every cell."""
 _RELOCATIONS = 8
 """The poles have by then stopped moving, or nearly."""
 _WORTH_A_LAG = 0.5

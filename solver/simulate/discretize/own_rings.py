@@ -8,7 +8,6 @@ import math
 from typing import TypeGuard
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
 from solver.arrays import Reals
@@ -105,6 +104,8 @@ def _log_rings(kernel: OwnKernel, axis: Axis, core: int, radius: float, rings: R
             count = _FEW + math.ceil((logs.max() - math.log(core)) / _STRIDE)
             places = np.linspace(math.log(core), logs.max(), count)
             known = _round(kernel, axis, core, radius, radius + side * np.exp(places))
+            from scipy.interpolate import CubicSpline  # Slow to import, and seldom needed.
+
             found[far] = CubicSpline(places, known)(logs)
     return found
 

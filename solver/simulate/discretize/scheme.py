@@ -93,10 +93,6 @@ def _switch_sizes(problem: Problem) -> dict[Expr, float]:
     return found
 
 
-def _parts(problem: Problem) -> tuple[Expr, ...]:
-    return parts_of(problem.roots)
-
-
 @cache
 def _wall(side: int) -> Expr:
     return parameter(f"#wall:{side}")
@@ -110,7 +106,7 @@ def _terrain(problem: Problem, spacing: float) -> Terrain:
             problem.dimensions, problem.mask is not None, jumps, is_radial=problem.is_radial
         )
     permeabilities = tuple(barrier.permeability for barrier in problem.barriers)
-    kernels = filter(is_contact, _parts(problem)) if problem.mask is None else ()
+    kernels = filter(is_contact, parts_of(problem.roots)) if problem.mask is None else ()
     cells = {part: kernel_for(problem, part).extent / spacing for part in kernels}
     wide = tuple(
         (part, "weight" if kernel_of(part).is_analytic and width >= _SMOOTH_KERNEL else "size")
@@ -145,7 +141,7 @@ def _boundary_values(problem: Problem) -> tuple[tuple[Expr, ...], ...]:
 
 @reused
 def _check_kernels(problem: Problem) -> None:
-    for part in _parts(problem):
+    for part in parts_of(problem.roots):
         if is_contact(part):
             if problem.is_radial and (problem.mask or problem.barriers or problem.extent[0][0]):
                 raise InputError(

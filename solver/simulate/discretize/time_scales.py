@@ -77,9 +77,8 @@ def _drift_rates(survey: Survey, grid: Grid) -> tuple[float, float]:
             drift = max(drift, sum(_DRIFT_SYMBOL * m.drift / axis.spacing for m, axis in moving))
             rates = (m.drift**2 / (2 * max(m.least_diffusivity, 1e-200)) for m, _ in moving)
             damped = max(damped, sum(rates))
-    for modes in modes_of(
-        survey
-    ).values():  # They swing as they decay, just as drift makes waves do.
+    # They swing as they decay, just as drift makes waves do.
+    for modes in modes_of(survey).values():
         poles = modes.poles
         drift = max(drift, float(abs(poles.imag).max()))
         damped = max(damped, float((poles.imag**2 / (-2 * poles.real)).max()))

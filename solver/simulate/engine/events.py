@@ -29,9 +29,8 @@ class EventHandler:
         self._system, self._arena, self._pipelines = system, arena, pipelines
         self._t_end = system.time_scales.t_end
         self._slack = system.timetable.slack
-        events = list(enumerate(system.events))
         self._timetable = system.timetable.firings
-        self._conditional = [position for position, event in events if event.condition]
+        self._conditional = [n for n, event in enumerate(system.events) if event.condition]
         self._holds = arena.reserve("holds", 2 * len(self._conditional))
         self._breakpoints = system.breakpoints
         self._timed = 0

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.integrate import RK45
 
 from solver.arrays import Flags, Integers, Reals
 from solver.heartbeat import heartbeat
@@ -95,6 +94,8 @@ class _Going:
 
     def advance(self, times: Reals, longest: float, samples: Reals) -> None:
         """Try one step in each."""
+        from scipy.integrate import RK45  # Megabytes in every process, and few sweeps need it.
+
         left = times[-1] - self.t
         step = np.minimum(self.step, left)
         slopes = np.empty((7, *self.state.shape))
