@@ -27,7 +27,6 @@ from solver.model.expression import (
     walk,
 )
 from solver.model.operators import (
-    extents_of,
     is_contact,
     is_derivative,
     is_integral,
@@ -37,7 +36,7 @@ from solver.model.operators import (
 )
 from solver.model.operators.derivatives import Slope, SlopeAlongY
 from solver.model.operators.operator import Operator
-from solver.simulate.problem.formulas import constant, depends_on
+from solver.simulate.problem.formulas import depends_on, extent_values
 from solver.simulate.problem.ground import closed_faces, open_cells, survey_grid
 from solver.simulate.problem.problem import Condition, Problem
 from solver.simulate.survey.survey import Survey
@@ -70,7 +69,7 @@ def flattened(linear: Linearised, direction: Sequence[float] = ()) -> Linearised
         if not (direction and linear.holds_infection(part)):
             return operator.on_uniform(part)
         factor = parameter(f"#factor:{len(factors)}")
-        factors[factor] = operator.at([constant(problem, e) for e in extents_of(part)], direction)
+        factors[factor] = operator.at(extent_values(problem, part), direction)
         return factor * (operator.weight(part) * part.operand)
 
     names = problem.variables

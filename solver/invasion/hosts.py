@@ -16,11 +16,11 @@ from solver.model.expression import (
     variable,
     walk,
 )
-from solver.model.flows import inflow, outflows
-from solver.model.operators import is_derivative, is_integral, is_operator, operator_of
+from solver.model.flows import all_flows, inflow
+from solver.model.operators import is_derivative, is_integral, operator_of
 from solver.model.operators.delays import Window
 from solver.simulate.problem.formulas import constant, depends_on
-from solver.simulate.problem.problem import Problem
+from solver.simulate.problem.problem import Problem, holds_state
 
 _NUDGE, _BALANCED = 1e-6, 1e-4
 """A state is steady if its rate is below this share of the rate that so small a change brings."""
@@ -44,7 +44,7 @@ def lasting_equations(problem: Problem) -> tuple[Expr, ...]:
         n: written_out(problem, e) for n, e in zip(model.variables, model.equations, strict=True)
     }
     rest = Rest(problem, dict.fromkeys(model.infected, ZERO))
-    flows = [*model.flows, *outflows(model.flows, model.stages)]
+    flows = all_flows(model.flows, model.stages)
     for stage in model.stages:
         entering, loss = (
             rest.value(written_out(problem, expr))
@@ -128,6 +128,4 @@ def _require_no_imports(problem: Problem, rest: Rest) -> None:
 
 
 def _may_be_present(problem: Problem, expr: Expr) -> bool:
-    if any(part.kind == "variable" or is_operator(part) for part in walk([expr])):
-        return True
-    return bool(samples(problem, expr).any())
+    return holds_state(expr) or bool(samples(problem, expr).any())

@@ -28,9 +28,9 @@ from solver.invasion.linearised import Linearised
 from solver.invasion.refinement import Refined, Refiner, Trial
 from solver.linear.characteristic.matrix import WaveDirection
 from solver.linear.spreading.speed import ACCELERATES, spreading_speed
-from solver.model.operators import extents_of, is_contact, kernel_of
+from solver.model.operators import is_contact, kernel_of
 from solver.model.operators.contact import ContactKernel
-from solver.simulate.problem.formulas import constant
+from solver.simulate.problem.formulas import extent_values
 from solver.simulate.problem.problem import Problem
 from solver.simulate.survey.survey import Survey
 
@@ -214,10 +214,7 @@ def _require_no_surplus(linear: Linearised, decay_rate: float, speed: float) -> 
 
 def _kernels(linear: Linearised, direction: Sequence[float]) -> list[ContactKernel]:
     uses = filter(is_contact, operators_in_space(linear))
-    return [
-        kernel_of(use).at([constant(linear.problem, e) for e in extents_of(use)], direction)
-        for use in uses
-    ]
+    return [kernel_of(use).at(extent_values(linear.problem, use), direction) for use in uses]
 
 
 def _typical_decay_rate(linear: Linearised, kernels: list[ContactKernel], growth: float) -> float:

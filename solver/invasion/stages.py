@@ -17,7 +17,7 @@ from solver.model.calculus import derivative
 from solver.model.expression import ONE, ZERO, Expr, number, rewrite, variable, walk
 from solver.model.operators import extents_of, is_derivative, is_memory, is_operator, operator_of
 from solver.model.terms import TooManyTermsError, multiplied_out
-from solver.simulate.problem.formulas import constant, depends_on
+from solver.simulate.problem.formulas import constant, depends_on, extent_values
 from solver.simulate.problem.problem import Problem
 
 _CANCELLED = 1e-10
@@ -84,7 +84,7 @@ def _cancels(problem: Problem, expr: Expr, source: str, rate: float) -> bool:
         def rule(part: Expr) -> Expr:
             if not is_memory(part) or classes.isdisjoint(walk([part])):
                 return part
-            numbers = [constant(problem, extent) for extent in extents_of(part)]
+            numbers = extent_values(problem, part)
             with np.errstate(all="ignore"):
                 factor = np.real(operator_of(part).at(numbers).factor(np.float64(rate)))
             return number(weight * np.nan_to_num(factor)) * part.operand

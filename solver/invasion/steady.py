@@ -21,9 +21,9 @@ from solver.invasion.matrices import principal, probed
 from solver.invasion.on_grid import Mode, OnGrid
 from solver.invasion.reweighting import reweighted
 from solver.model.expression import Expr, number, parameter, rewrite, variable
-from solver.model.operators import distribution_of, extents_of, is_memory
+from solver.model.operators import distribution_of, is_memory
 from solver.model.operators.delays import Distribution
-from solver.simulate.problem.formulas import constant
+from solver.simulate.problem.formulas import extent_values
 from solver.simulate.steppers.contract import END, START
 
 _RATE = parameter("#rate")
@@ -74,7 +74,7 @@ def transformed(linear: Linearised) -> Transformed:
     def rule(part: Expr) -> Expr:
         if not is_memory(part):
             return part
-        numbers, kind = [constant(problem, e) for e in extents_of(part)], distribution_of(part)
+        numbers, kind = extent_values(problem, part), distribution_of(part)
         if not numbers[0]:
             return kind.without_extent(part)
         if not linear.holds_infection(part):

@@ -11,9 +11,9 @@ import numpy as np
 from solver.invasion.linearised import Linearised
 from solver.invasion.refinement import Refined
 from solver.model.expression import walk
-from solver.model.operators import distribution_of, extents_of, is_memory
+from solver.model.operators import distribution_of, is_memory
 from solver.model.operators.delays import Distribution
-from solver.simulate.problem.formulas import constant
+from solver.simulate.problem.formulas import extent_values
 
 _REASON = (
     "a delay's tail falls more slowly than any exponential, so the infection dies away at no one "
@@ -24,7 +24,7 @@ _REASON = (
 def with_doubt_of_tails(linear: Linearised, found: Refined) -> Refined:
     rate, problem, share = found.delivered.figures["growth_rate"], linear.problem, 0.0
     for use in filter(is_memory, walk(problem.equations)):
-        numbers = [constant(problem, extent) for extent in extents_of(use)]
+        numbers = extent_values(problem, use)
         delay = distribution_of(use).at(numbers) if numbers[0] else None
         if isinstance(delay, Distribution) and rate < delay.cut and linear.holds_infection(use):
             # A run fits the delay with modes, and the slowest of those can pass for the decline.

@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from solver.errors import InputError, LimitError, suggest
 from solver.limits import SolverLimits
 from solver.model.expression import ZERO, Expr, parameter, variable, walk
-from solver.model.flows import infections, outflows, read_flows, with_flows
+from solver.model.flows import all_flows, infections, read_flows, with_flows
 from solver.model.formulas import read_formulas
 from solver.model.kernels import read_kernels
 from solver.model.model import Model
@@ -75,7 +75,7 @@ def _build(recipe: _Recipe) -> Model:
         for name in source.variables
     }
     flows, stages = read_flows(source.flows, own, scope)
-    equations = with_flows(own, [*flows, *outflows(flows, stages)])
+    equations = with_flows(own, all_flows(flows, stages))
     _check_size(equations, limits, "model.equations" if source.equations else "model.flows")
     infected, named = _read_infected(source), _read_new_infections(source, scope)
     terms = {f"model.equations.{name}": row for name, row in own.items()}

@@ -55,6 +55,10 @@ def outflows(flows: Sequence[Flow], stages: Sequence[Stage]) -> list[Flow]:
     return found
 
 
+def all_flows(flows: Sequence[Flow], stages: Sequence[Stage]) -> list[Flow]:
+    return [*flows, *outflows(flows, stages)]
+
+
 def inflow(name: str, flows: Sequence[Flow]) -> Expr:
     return sum((flow.rate for flow in flows if flow.target == name), ZERO)
 
@@ -81,7 +85,7 @@ def infections(
     """
     new = [
         flow
-        for flow in (*flows, *outflows(flows, stages))
+        for flow in all_flows(flows, stages)
         if flow.target in infected and flow.source not in infected
     ]
     if not new:
@@ -106,7 +110,7 @@ def with_varying(model: Model, in_time: Collection[str], in_place: Collection[st
     new = model.new_infections
     if not model.source.new_infections:
         new = infections(model.variables, model.infected, model.flows, stages)
-    equations = with_flows(model.own_equations, [*model.flows, *outflows(model.flows, stages)])
+    equations = with_flows(model.own_equations, all_flows(model.flows, stages))
     return replace(model, stages=stages, equations=equations, new_infections=new)
 
 

@@ -1,6 +1,6 @@
 """Parameters that are arithmetic in other parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from solver.arrays import Parameters
@@ -30,12 +30,17 @@ def read_formulas(
         name: [used for used in parameters_in(formula) if used in formulas]
         for name, formula in formulas.items()
     }
+    return {name: formulas[name] for name in in_order(uses, fields.__getitem__)}
+
+
+def in_order(uses: Mapping[str, list[str]], field_of: Callable[[str], str]) -> list[str]:
+    """Each parameter after those that it uses."""
     try:
-        return {name: formulas[name] for name in TopologicalSorter(uses).static_order()}
+        return list(TopologicalSorter(uses).static_order())
     except CycleError as error:
         cycle = error.args[1][::-1]
         message = f"Parameters go round in a circle: {' uses '.join(cycle)}."
-        raise InputError(message, fields[cycle[0]]) from None
+        raise InputError(message, field_of(cycle[0])) from None
 
 
 def parameters_in(expr: Expr) -> list[str]:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from solver.arrays import Parameters
 from solver.errors import InputError
 from solver.model.expression import Expr, parameter, variable, walk
+from solver.model.formulas import parameters_in
 from solver.model.kernels import check_kernels
 from solver.model.model import Model
 from solver.model.operators import extents_of, is_constant, is_operator, operator_of, operators_in
@@ -77,7 +78,7 @@ def _constants(model: Model) -> tuple[list[Expr], Program, list[tuple[Expr, Exte
 
 
 def _refusal(model: Model, expr: Expr, values: Parameters, cause: str) -> InputError:
-    names = [part.name for part in walk([expr]) if part.kind == "parameter"]
+    names = parameters_in(expr)
     if not names:
         fields = [f"{stage.field}.after" for stage in model.stages if expr is stage.duration]
         fields += [flow.field for flow in model.flows if expr in walk([flow.rate])]

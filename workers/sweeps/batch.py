@@ -40,14 +40,12 @@ def _in_turn(sweep: Sweep, indices: range, attempt: Attempt) -> list[bytes]:
 
 def _together(sweep: Sweep, points: list[dict[str, float]], attempt: Attempt) -> list[bytes]:
     """The line of each point that can run with the others, and an empty one for the rest."""
-    if not (
-        isinstance(sweep.operation, JobOperation) and sweep.operation.together and sweep.shared
-    ):
+    if (shared := sweep.shared) is None:
         return [b""] * len(points)
     varied = {name: np.array([values[name] for values in points]) for name in sweep.axes}
     try:
         with aside(attempt) as context:
-            documents = sweep.operation.together.run(sweep.shared[0], varied, context)
+            documents = shared.together.run(shared.request, varied, context)
     except EpiwaveError:  # Each point then tells of it by itself.
         return [b""] * len(points)
     pairs = zip(points, documents, strict=True)

@@ -43,12 +43,13 @@ def check_sweep(sweep: Sweep, context: OwnerContext) -> Cost:
         excess = f"{sweep.size:,} points of about {each:,} bytes each need {output:,} bytes"
         raise LimitError("output_bytes", allowed, excess, "vary")
     seconds = fmean(cost.seconds for cost in costs)
-    together = (
-        sweep.shared and isinstance(sweep.operation, JobOperation) and sweep.operation.together
+    grid = (
+        seconds + sweep.size * sweep.shared.together.seconds
+        if sweep.shared
+        else sweep.size * seconds
     )
     return Cost(
-        seconds=(seconds + sweep.size * together.seconds if together else sweep.size * seconds)
-        + seconds * forecast_points(sweep),
+        seconds=grid + seconds * forecast_points(sweep),
         memory_bytes=max(cost.memory_bytes for cost in costs),
         output_bytes=output,
         cells=costs[0].cells,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from schemas.sweep import Find, SweepRequest, ValueRange
 from solver.errors import InputError, LimitError, suggest
 from solver.model.names import canonical_keys, canonical_name
 from workers.kinds import OPERATIONS
-from workers.operations.contract import Analysis, JobOperation
+from workers.operations.contract import Analysis, JobOperation, Together
 from workers.settings import Limits
 from workers.sweeps.sizes import held_to_share
 from workers.sweeps.table import require_column
@@ -25,6 +25,13 @@ LARGEST_BATCH = 500
 """Trades a batch's own cost, a claim and a file, against the size of its checkpoints."""
 FEWEST_BATCHES = 32
 """Enough for the batches of a middling sweep to reach every worker and to end close together."""
+
+
+class Shared(NamedTuple):
+    together: Together[Any]
+    request: Any
+    """It stands for all the points."""
+    most_points: int
 
 
 @dataclass(frozen=True)
@@ -45,21 +52,21 @@ class Sweep:
         return math.prod(self.shape)
 
     @cached_property
-    def shared(self) -> tuple[Any, int] | None:
-        """If points can run together: a request that stands for all, and how many go at once."""
+    def shared(self) -> Shared | None:
+        """None unless points can run together."""
         together = self.operation.together if isinstance(self.operation, JobOperation) else None
         if together and self.size > 1 and not any(n.startswith(REQUEST_FIELD) for n in self.axes):
             for index in (self.size // 2, self.size - 1, 0):
                 with suppress(InputError):
                     most = together.most_points(request := self.request_at(index))
-                    return (request, most) if most > 1 else None
+                    return Shared(together, request, most) if most > 1 else None
         return None
 
     @property
     def batch_size(self) -> int:
         """Long work goes a point at a time, so that each has its own checkpoints and attempts."""
         if isinstance(self.operation, JobOperation):
-            return self.shared[1] if self.shared else 1
+            return self.shared.most_points if self.shared else 1
         return min(LARGEST_BATCH, math.ceil(self.size / FEWEST_BATCHES))
 
     @property

@@ -13,7 +13,7 @@ import numpy as np
 
 from solver.arrays import Parameters, Reals
 from solver.linear.characteristic.uniform import StateFunction, uniform
-from solver.model.flows import inflow, outflows
+from solver.model.flows import all_flows, inflow
 from solver.model.model import Model
 
 # A true root close by leaves both with half their digits, and a third with a third of them.
@@ -55,7 +55,7 @@ def stage_modes(model: Model, parameters: Parameters, state: Reals) -> tuple[Sta
 
 @lru_cache(maxsize=256)
 def _figures(model: Model) -> StateFunction:
-    flows = [*model.flows, *outflows(model.flows, model.stages)]
+    flows = all_flows(model.flows, model.stages)
     rows = [(s.loss, s.diffusivity, s.duration, inflow(s.source, flows)) for s in model.stages]
     return StateFunction(model, uniform(expr for row in rows for expr in row))
 

@@ -10,7 +10,8 @@ from solver.arrays import Parameters, Reals
 from solver.errors import InputError
 from solver.heartbeat import heartbeat
 from solver.linear.characteristic.stages import Stages
-from solver.model.expression import ONE, ZERO, Expr, parameter, rewrite, variable, walk
+from solver.model.expression import ONE, ZERO, Expr, parameter, rewrite, variable
+from solver.model.homogeneity import coordinates_in
 from solver.model.model import Model
 from solver.model.operators import is_operator, operator_of
 from solver.model.operators.delays import Distribution
@@ -44,9 +45,9 @@ def require_homogeneous(model: Model) -> None:
 
 def _require_no_coordinates(model: Model, rows: Sequence[Expr], field: str, subject: str) -> None:
     for name, row in zip(model.variables, rows, strict=False):
-        if used := sorted({part.name for part in walk([row]) if part.kind == "coordinate"}):
+        if used := coordinates_in(row):
             raise InputError(
-                f"{subject} {name} depends on {' and '.join(used)}. Linear analysis needs a "
+                f"{subject} {name} depends on {used}. Linear analysis needs a "
                 "model that is the same at every place and time: put a parameter in its place to "
                 "analyse one place or season, or run a simulation.",
                 f"model.{field}.{name}",

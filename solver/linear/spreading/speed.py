@@ -46,6 +46,7 @@ from solver.linear.spreading.envelope import (
 )
 from solver.linear.spreading.sensitivity import rate_sensitivities, strip_sensitivities
 from solver.model.model import Model
+from solver.model.operators.own.kernel import AT_END
 
 _Growth = list[tuple[Characteristic, float]]
 """Each group of infected classes, with its growth rate, or 0 if it does not grow."""
@@ -55,8 +56,6 @@ _NO_GROWTH = 1e-13
 _SAME_SPEED = 1e-10
 # An edge whose frequency is below this share of its rate does not oscillate.
 _REAL_EDGE = 1e-9
-# A decay rate past this share of a kernel's strip is at its end.
-_AT_END = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,7 @@ def spreading_speed(
         return SpreadingSpeed(reason=_IMMOBILE)
     fastest = max([*invaders, *joint], key=lambda invader: invader.speed)
     if fastest.speed < 0 and fastest.block.tail_rate == 0:
-        is_known = fastest.edge.rate.real > fastest.block.cut * _AT_END
+        is_known = fastest.edge.rate.real > fastest.block.cut * AT_END
         pace = f", at the speed {-fastest.speed:.6g} at first" * is_known
         return SpreadingSpeed(0.0, warnings=[_LEFT_BEHIND.format(pace)], drifts=drifts)
     _confirm(fastest)
@@ -313,7 +312,7 @@ def _sensitivity(
         return dict.fromkeys(model.parameters)
     edge, slopes_of = invader.edge, partial(rate_sensitivities, model, parameters, state)
     slopes = slopes_of(invader.block, direction, edge[:2])
-    if edge.decay_rate > _AT_END * invader.block.strip and not invader.spillover:
+    if edge.decay_rate > AT_END * invader.block.strip and not invader.spillover:
         slopes += (edge.slope - edge.speed) * strip_sensitivities(
             model, parameters, state, direction, invader.block.strip
         )

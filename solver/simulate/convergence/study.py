@@ -5,6 +5,7 @@ import numpy as np
 from solver.arrays import Reals
 from solver.simulate.convergence.checkpoints import Host
 from solver.simulate.convergence.cost import require_within_limits
+from solver.simulate.convergence.level import arrival_level
 from solver.simulate.convergence.runs import Run, Runner
 from solver.simulate.discretize.discretization import RunSettings
 from solver.simulate.problem.schedule import Schedule
@@ -12,8 +13,6 @@ from solver.simulate.problem.size import require_scratch
 from solver.simulate.survey.positivity import populations, signed_in, starting_ranges
 from solver.simulate.survey.survey import Survey
 
-_LEVEL_SHARE = 0.1
-"""Of a front's height: low enough that a pulse which sinks as it spreads still reaches it."""
 _SAME_DEFICIT = 0.02
 """An undershoot shrinks at least as the cell does, by a third or more from one run to the next."""
 _WIDER = 1.001
@@ -111,4 +110,4 @@ class ConvergenceStudy:
         clean = first - base <= 1e-4 * (np.nanmax(first) - base)
         invaded = float(peaks[clean].max()) - base if clean.any() else 0.0
         rise = invaded if invaded > 1e-3 * highest else highest
-        return base + float(f"{_LEVEL_SHARE * rise:.1e}") if rise > 0 else None
+        return arrival_level(base, rise)

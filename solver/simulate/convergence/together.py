@@ -53,11 +53,6 @@ class Solved:
     """The step tolerance, steps and evaluations of each run. The last is delivered."""
 
 
-def arrival_level(base: float, rise: float) -> float | None:
-    """A tenth of the rise, to two digits, as a single run has it."""
-    return base + float(f"{rise / 10:.1e}") if rise > 0 else None
-
-
 def can_run_together(problem: Problem) -> bool:
     """Whether it is a smooth system of ordinary equations, and nothing more."""
     extras = (problem.events, problem.series, problem.releases, problem.outputs, problem.probes)

@@ -115,8 +115,7 @@ def _is_uneven(problem: Problem, part: Expr) -> bool:
 
 @kept
 def _switches(problem: Problem, plan: Plan) -> Reals:
-    roots = [*plan.rates.results, *plan.rates.boundary_values]
-    roots += plan.conditions.results if plan.conditions else ()
+    roots = plan.stepped
     parts = [part for part in walk(roots) if _is_forcing(part) and depends_on(part) == {"t"}]
     if not parts:
         return np.zeros(0)

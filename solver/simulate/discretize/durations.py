@@ -5,12 +5,12 @@ from typing import cast
 
 from solver.errors import LimitError
 from solver.model.expression import Expr
-from solver.model.operators import distribution_of, extents_of, is_memory
+from solver.model.operators import distribution_of, is_memory
 from solver.model.operators.delays import Distribution
 from solver.model.operators.gamma import Erlang
 from solver.simulate.discretize.memory import Durations, law_of
 from solver.simulate.discretize.modes import Modes, fitted_modes
-from solver.simulate.problem.formulas import constant, parts_of
+from solver.simulate.problem.formulas import constant, extent_values, parts_of
 from solver.simulate.problem.lags import lag_range
 from solver.simulate.problem.problem import Problem
 from solver.simulate.problem.reuse import reused
@@ -59,7 +59,7 @@ def _inexact(problem: Problem) -> dict[Expr, list[float]]:
     """The numbers of each law that has no exact form."""
     found = {}
     for law in map(law_of, filter(is_memory, parts_of(problem.roots))):
-        numbers = [constant(problem, extent) for extent in extents_of(law)]
+        numbers = extent_values(problem, law)
         distribution = cast(Distribution, distribution_of(law).at(numbers))
         if numbers[0] > _NO_DURATION * problem.t_end and not distribution.is_exact:
             found[law] = numbers

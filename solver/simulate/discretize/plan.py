@@ -138,6 +138,12 @@ class Plan:
         least = REACH * any(part.kind == "edge" for part in self.sums)
         self.ghosts = max(x, least), max(y, least * (scheme.terrain.dimensions - 1))
 
+    @property
+    def stepped(self) -> list[Expr]:
+        """All that each step evaluates: the rates, their walls, and the conditions of events."""
+        conditions = self.conditions.results if self.conditions else ()
+        return [*self.rates.results, *self.rates.boundary_values, *conditions]
+
     def boundary_values(self, bordered: Expr) -> tuple[Expr, ...]:
         """For a variable or a lagged value of one, by side."""
         values = self._walls[self.names.index(bordered.name)]

@@ -55,9 +55,7 @@ def time_scales(
 
 def _is_forced(plan: Plan) -> bool:
     """A series does not count, since steps land wherever it turns."""
-    roots = [*plan.rates.results, *plan.rates.boundary_values]
-    roots += plan.conditions.results if plan.conditions else ()
-    return T in walk(roots, stop=lambda part: part.kind == "series")
+    return T in walk(plan.stepped, stop=lambda part: part.kind == "series")
 
 
 def settling_time(survey: Survey, grid: Grid) -> float:

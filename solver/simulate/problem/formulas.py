@@ -10,7 +10,7 @@ import numpy as np
 from solver.arrays import Reals
 from solver.heartbeat import heartbeat
 from solver.model.expression import Expr, T, X, Y, walk
-from solver.model.operators import is_operator
+from solver.model.operators import extents_of, is_operator
 from solver.model.program import Program
 from solver.simulate.grid import Grid
 from solver.simulate.problem.problem import Problem
@@ -118,6 +118,11 @@ def constant(problem: Problem, expr: Expr) -> float:
     if expr.kind == "parameter":
         return problem.numbers[expr.name]
     return expr.value if expr.kind == "number" else float(value_at(problem, expr, 0.0, 0.0))
+
+
+def extent_values(problem: Problem, use: Expr) -> list[float]:
+    """The numbers that this use of an operator takes."""
+    return [constant(problem, extent) for extent in extents_of(use)]
 
 
 @lru_cache(maxsize=1024)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from solver.model.expression import (
     walk,
 )
 from solver.model.flows import with_varying
+from solver.model.formulas import in_order, parameters_in
 from solver.model.names import canonical_name
 from solver.model.operators import (
     extents_of,
@@ -321,16 +321,8 @@ def _is_number(text: str) -> bool:
 
 
 def _in_order(names: Iterable[str], formulas: Mapping[str, Expr]) -> list[str]:
-    uses = {
-        name: [part.name for part in walk([formulas.get(name, ZERO)]) if part.kind == "parameter"]
-        for name in names
-    }
-    try:
-        return list(TopologicalSorter(uses).static_order())
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        message = f"Parameters go round in a circle: {' uses '.join(cycle)}."
-        raise InputError(message, f"parameters.{cycle[0]}") from None
+    uses = {name: parameters_in(formulas.get(name, ZERO)) for name in names}
+    return in_order(uses, "parameters.{}".format)
 
 
 def _texts(value: object) -> Iterator[str]:

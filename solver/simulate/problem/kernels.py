@@ -2,10 +2,10 @@
 
 from solver.errors import InputError
 from solver.model.expression import Expr
-from solver.model.operators import extents_of, kernel_of
+from solver.model.operators import kernel_of
 from solver.model.operators.contact import ContactKernel
 from solver.model.operators.own.kernel import OwnKernel
-from solver.simulate.problem.formulas import constant
+from solver.simulate.problem.formulas import extent_values
 from solver.simulate.problem.problem import Problem
 
 
@@ -25,5 +25,5 @@ def kernel_for(problem: Problem, use: Expr) -> ContactKernel:
             "the same in all directions. Write it in the distance z, or use a plane.",
             f"model.kernels.{label}",
         )
-    numbers = [constant(problem, extent) for extent in extents_of(use)]
+    numbers = extent_values(problem, use)
     return kernel_of(use).at(numbers, (1.0, 0.0)[: problem.dimensions + problem.is_radial])

@@ -8,9 +8,9 @@ import numpy as np
 
 from schemas.simulation import SimulationRequest
 from solver.limits import SolverLimits
+from solver.simulate.convergence.level import arrival_level
 from solver.simulate.convergence.together import (
     Solved,
-    arrival_level,
     can_run_together,
     solve_together,
 )

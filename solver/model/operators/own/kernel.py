@@ -23,7 +23,7 @@ from solver.model.operators.own.table import Table
 
 _NUDGE = 1e-5
 """A parameter is changed by this share for a central difference, which then errs by about 1e-9."""
-_AT_END = 1 - 1e-9
+AT_END = 1 - 1e-9
 """A decay rate past this share of the strip is at its end."""
 _MOST_RIPPLES, _FAINT_RIPPLE = 1000, 0.01
 
@@ -141,7 +141,7 @@ class OwnKernel(ContactKernel):
     def extent_slopes(self, argument: Any) -> tuple[Any, ...]:
         """By differences, since a parameter may move an edge or a pole. NaN if there is none."""
         share = -np.real(argument) / self.strip if self.strip else 0.0
-        if np.ndim(share) or share < _AT_END:
+        if np.ndim(share) or share < AT_END:
             return self._slopes_of(lambda kernel: kernel.factor(argument))
         # At the end of the strip the argument must move with it, and that move is taken out again.
         along = self._slopes_of(lambda kernel: kernel.factor(argument * kernel.strip / self.strip))
